@@ -1,0 +1,47 @@
+"""What every command shares: notes, progress bars and the output options."""
+
+import argparse
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from iss_codec.support.progress import Progress, silent
+
+
+def printable(text: str) -> str:
+    """Escape line breaks and terminal controls, which can arrive in file names and tags."""
+    return "".join(repr(letter)[1:-1] if letter < " " or "\x7f" <= letter <= "\x9f" else letter for letter in text)
+
+
+def note(message: str) -> None:
+    """Tell the user something on standard error, which keeps standard output for results."""
+    print(f"iss: {printable(message)}", file=sys.stderr)
+
+
+def add_output(parser: argparse.ArgumentParser, metavar: str, description: str, required: bool = True) -> None:
+    """Add -o and -f, as `output` and `force`."""
+    parser.add_argument("-o", "--output", type=Path, metavar=metavar, required=required, help=description)
+    parser.add_argument("-f", "--force", action="store_true", help="overwrite existing files")
+
+
+@contextmanager
+def progress_bar() -> Iterator[Progress]:
+    """Yield a progress callback that draws a bar when standard error is a terminal."""
+    if not sys.stderr.isatty():
+        yield silent
+        return
+    from tqdm import tqdm
+
+    bar: Any = tqdm(leave=False, delay=0.3, bar_format="{desc} {percentage:3.0f}% |{bar}| {elapsed}<{remaining}")
+
+    def update(stage: str, done: int, total: int) -> None:
+        if stage != bar.desc or done < bar.n:
+            bar.set_description_str(stage, refresh=False)
+            bar.reset(total)
+        bar.total = total
+        bar.update(done - bar.n)
+
+    with bar:
+        yield update

@@ -1,0 +1,1 @@
+"""From side information and a mixture to stems."""

@@ -1,0 +1,1 @@
+"""Transforms, frequency bands and alignment."""

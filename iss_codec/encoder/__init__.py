@@ -1,0 +1,1 @@
+"""From stems to side information: analysis, search and rate control."""

@@ -1,0 +1,1 @@
+"""What the transmitted factors mean: bit-exact variances and the posterior's basis."""

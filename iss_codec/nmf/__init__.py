@@ -1,0 +1,1 @@
+"""Non-negative matrix factorisation: divergences, updates, model order and constraints."""

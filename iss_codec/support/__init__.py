@@ -1,0 +1,1 @@
+"""Errors, array types, compiled kernels, threads and safe output, for every other package."""

@@ -1,0 +1,54 @@
+"""Audio that is read a range at a time, so that memory does not grow with the song."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from iss_codec.support.arrays import Floats
+
+
+class Signal(ABC):
+    """`length` samples in each of `channels` channels at `rate` Hz, silent before and after."""
+
+    def __init__(self, rate: int, channels: int, length: int) -> None:
+        self.rate = rate
+        self.channels = channels
+        self.length = length
+
+    def read(self, start: int, stop: int) -> Floats:
+        """Return a new float32 array [channels, stop - start]. Any range is legal, from any thread."""
+        samples = np.zeros((self.channels, stop - start), np.float32)
+        first, last = max(start, 0), min(stop, self.length)
+        if first < last:
+            samples[:, first - start : last - start] = self._read_inside(first, last)
+        return samples
+
+    @abstractmethod
+    def _read_inside(self, start: int, stop: int) -> Floats:
+        """Return [channels, stop - start] for 0 <= start < stop <= length. A view will do."""
+
+
+class ArraySignal(Signal):
+    """Samples [channels, length] that are already in memory."""
+
+    def __init__(self, samples: Floats, rate: int) -> None:
+        super().__init__(rate, *samples.shape)
+        self._samples = samples
+
+    def _read_inside(self, start: int, stop: int) -> Floats:
+        return self._samples[:, start:stop]
+
+
+class SumSignal(Signal):
+    """The sum of signals that share one rate and one number of channels."""
+
+    def __init__(self, parts: Sequence[Signal]) -> None:
+        super().__init__(parts[0].rate, parts[0].channels, max(part.length for part in parts))
+        self._parts = parts
+
+    def _read_inside(self, start: int, stop: int) -> Floats:
+        total = self._parts[0].read(start, stop)
+        for part in self._parts[1:]:
+            total += part.read(start, stop)
+        return total

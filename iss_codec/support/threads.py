@@ -1,0 +1,43 @@
+"""Running independent pieces of work on threads, in order and in bounded memory."""
+
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import TypeVar
+
+from iss_codec.support.errors import IssError
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+DEFAULT_THREAD_LIMIT = 4
+
+
+def thread_count() -> int:
+    """Return ISS_THREADS if it is set, else the usable cores up to four: each thread holds a segment in memory."""
+    if setting := os.environ.get("ISS_THREADS"):
+        if not setting.isdecimal() or int(setting) < 1:
+            raise IssError(f"ISS_THREADS is {setting!r}; set it to a whole number from 1 up, or unset it")
+        return int(setting)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, DEFAULT_THREAD_LIMIT)
+
+
+def ordered_map(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
+    """Yield function(item) in the order of the items, with at most one result waiting beyond those in work."""
+    threads = thread_count()
+    if threads == 1:
+        yield from map(function, items)
+        return
+    pending: deque[Future[Result]] = deque()
+    pool = ThreadPoolExecutor(threads)
+    try:
+        for item in items:
+            pending.append(pool.submit(function, item))
+            if len(pending) > threads:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        pool.shutdown(cancel_futures=True)
