@@ -1,0 +1,1 @@
+"""Measuring: quality metrics, baselines, rate-distortion sweeps over catalogues, and their report."""
