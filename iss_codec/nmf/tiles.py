@@ -14,7 +14,9 @@ from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, register_model
 
 ROWS = 8
-LANES = 32 if "+avx512f" in (get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES) else 8
+_CHOSEN_FEATURES = getattr(config, "CPU_FEATURES", None)
+LANES = 32 if "+avx512f" in (get_host_cpu_features() if _CHOSEN_FEATURES is None else _CHOSEN_FEATURES) else 8
+"""A tile takes half of the registers of AVX-512, AVX2 or NEON."""
 
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _BLOCK = ir.ArrayType(_VECTOR, ROWS)
@@ -79,6 +81,11 @@ class _Emitter:
         return cgutils.pack_array(self.builder, list(rows))
 
 
+def _operation(definition: Callable[..., Any]) -> Callable[..., Any]:
+    """Make an intrinsic. Kernels call it without the definition's first argument, which is numba's typing context."""
+    return intrinsic(definition)
+
+
 def _generator(emit: Callable[..., Any]) -> Callable[..., Any]:
     """Adapt emit(emitter, *arguments) to numba's interface for code generators."""
 
@@ -90,7 +97,7 @@ def _generator(emit: Callable[..., Any]) -> Callable[..., Any]:
     return generate
 
 
-@intrinsic
+@_operation
 def load(_: Any, matrix: Any, row: Any) -> Any:
     """Return matrix[row : row + ROWS] of a matrix [any, LANES]."""
 
@@ -100,7 +107,7 @@ def load(_: Any, matrix: Any, row: Any) -> Any:
     return _TILE(matrix, types.intp), _generator(emit)
 
 
-@intrinsic
+@_operation
 def store(_: Any, matrix: Any, row: Any, tile: Any) -> Any:
     """Set matrix[row : row + ROWS] of a matrix [any, LANES]."""
 
@@ -111,7 +118,7 @@ def store(_: Any, matrix: Any, row: Any, tile: Any) -> Any:
     return types.void(matrix, types.intp, tile), _generator(emit)
 
 
-@intrinsic
+@_operation
 def multiply(_: Any, first: Any, second: Any) -> Any:
     """Return first * second, element by element."""
 
@@ -121,7 +128,7 @@ def multiply(_: Any, first: Any, second: Any) -> Any:
     return _TILE(first, second), _generator(emit)
 
 
-@intrinsic
+@_operation
 def reciprocal(_: Any, tile: Any) -> Any:
     """Return 1 / tile, element by element."""
 
@@ -131,7 +138,7 @@ def reciprocal(_: Any, tile: Any) -> Any:
     return _TILE(tile), _generator(emit)
 
 
-@intrinsic
+@_operation
 def product(_: Any, left: Any, column: Any, right: Any, offset: Any) -> Any:
     """Return offset + left[:, column : column + ROWS].T @ right[:I], for left [I, any] and right [any, LANES]."""
 
@@ -147,7 +154,7 @@ def product(_: Any, left: Any, column: Any, right: Any, offset: Any) -> Any:
     return _TILE(left, types.intp, right, types.float32), _generator(emit)
 
 
-@intrinsic
+@_operation
 def accumulate(_: Any, totals: Any, left: Any, column: Any, tile: Any) -> Any:
     """Add left[:, column : column + ROWS] @ tile to totals[:I], for left [I, any] and totals [any, LANES]."""
 

@@ -17,13 +17,14 @@ from iss_codec.support.arrays import Floats
 FLOOR = 1e-9
 CACHE_LINE = 16
 """In float32 values."""
+_FLOAT32_MAX = float(np.finfo(np.float32).max)
 
 Penalty = tuple[Floats | float, Floats | float]
 """The positive and negative terms of a penalty's gradient. Both are non-negative and broadcast to the factor."""
 
 
 class Observation:
-    """X [F, T], divided by its mean `level` and laid out for the kernel. Any number of runs and threads may share it."""
+    """X [F, T], divided by its mean `level` and laid out for the kernel. Runs and threads may share it."""
 
     def __init__(self, data: Floats, floor: float = FLOOR) -> None:
         self.shape = data.shape
@@ -31,12 +32,11 @@ class Observation:
         self.level = float(data.mean(dtype=np.float64)) if data.size else 0.0
         if not math.isfinite(self.level) or data.min(initial=0) < 0:
             raise ValueError("the matrix to factorise must be finite and non-negative")
-        scaled = _aligned_zeros(*(_round_up(size, LANES) for size in data.shape))
-        inside = scaled[: data.shape[0], : data.shape[1]]
-        np.multiply(data, np.float64(1 / (self.level or 1)), out=inside, casting="same_kind")
-        inside += np.float32(floor)
-        self.by_frame = _strips(scaled, data.shape[0])
-        self.by_band = _strips(scaled.T, data.shape[1])
+        scaled = np.empty(data.shape, np.float32)
+        np.multiply(data, np.float64(1 / (self.level or 1)), out=scaled, casting="same_kind")
+        scaled += np.float32(floor)
+        self.by_frame = _strips(scaled)
+        self.by_band = _strips(scaled.T)
 
 
 class Factor:
@@ -55,7 +55,11 @@ class Factor:
 
     def rows(self) -> Floats:
         """Return a float32 copy [I, size] in the caller's units."""
-        return (self.values[:, : self.size] * self.unit).astype(np.float32)
+        return np.minimum(self.values[:, : self.size] * self.unit, _FLOAT32_MAX).astype(np.float32)
+
+    def sums(self) -> Floats:
+        """Return the sum [I] of each component in the caller's units."""
+        return self.values.sum(axis=1) * self.unit[:, 0]
 
 
 class Factorisation:
@@ -105,7 +109,7 @@ class Factorisation:
                 self.step(self.gain_factor, pool, threads)
 
     def step(self, moving: Factor, pool: Executor | None = None, parts: int = 1) -> None:
-        """Update one factor under its own `penalty`, which is in the kernel's units. The pool takes all parts but one."""
+        """Update one factor under its own `penalty`, which is in the kernel's units. The pool shares the parts."""
         fixed = (self.gain_factor if moving is self.basis_factor else self.basis_factor).values
         summarise(fixed, self._beta, self._sums, self._gram)
         arrays = moving.strips, fixed, self._sums, self._gram, moving.values, moving.penalty
@@ -125,7 +129,7 @@ class Factorisation:
         if penalty is not None and self._data.level > 0:
             scale = moving.unit / self._data.level**self._beta
             for stored, term in zip(moving.penalty, penalty, strict=True):
-                stored[:, : moving.size] = np.minimum(term * scale, np.finfo(np.float32).max)
+                stored[:, : moving.size] = np.minimum(term * scale, _FLOAT32_MAX)
         self.step(moving)
         moving.penalty.fill(0)
 
@@ -157,11 +161,12 @@ def _balancing_unit(bases: Floats, gains: Floats, level: float) -> Floats:
     return np.sqrt(np.where(basis_peak > 0, basis_peak, 1) / np.where(gain_peak > 0, gain_peak, 1))
 
 
-def _strips(padded: Floats, rows: int) -> Floats:
-    """Cut a padded matrix [M, N] into strips [N / LANES, rows rounded up to ROWS, LANES]."""
-    strips = _aligned_zeros(padded.shape[1] // LANES, _round_up(rows, ROWS), LANES)
-    for index, strip in enumerate(strips):
-        strip[:] = padded[: len(strip), index * LANES : (index + 1) * LANES]
+def _strips(matrix: Floats) -> Floats:
+    """Cut a matrix [M, N] into strips [N / LANES, M, LANES], with zeros up to whole tiles."""
+    rows, columns = matrix.shape
+    strips = _aligned_zeros(_round_up(columns, LANES) // LANES, _round_up(rows, ROWS), LANES)
+    for strip, start in zip(strips, range(0, columns, LANES), strict=True):
+        strip[:rows, : columns - start] = matrix[:, start : start + LANES]
     return strips
 
 

@@ -1,7 +1,11 @@
-"""Small seeded matrices, and the textbook update that the kernels are tested against."""
+"""Small seeded matrices, every constraint, and the textbook update that the kernels are tested against."""
+
+import itertools
 
 import numpy as np
+import pytest
 
+from iss_codec.nmf.constraints import Constraint, Measure, Side
 from iss_codec.nmf.divergence import gradient_terms
 
 
@@ -23,3 +27,9 @@ def plain_gains(data, bases, gains, beta, exponent, penalty=(0, 0), floor=0):
 def plain_bases(data, bases, gains, beta, exponent, penalty=(0, 0), floor=0):
     """Return B after one update in float64."""
     return plain_gains(data.T, gains.T, bases.T, beta, exponent, [np.transpose(term) for term in penalty], floor).T
+
+
+CONSTRAINTS = [Constraint(*form) for form in itertools.product(Measure, (False, True), (0, 1, 2), Side)]
+every_constraint = pytest.mark.parametrize(
+    "constraint", CONSTRAINTS, ids=lambda c: f"{c.measure.name}-log{c.logarithmic:d}-p{c.power}-{c.factor.name}"
+)

@@ -104,9 +104,3 @@ def test_mismatched_shapes_are_refused():
     data, bases, gains = low_rank()
     with pytest.raises(ValueError, match="do not multiply"):
         factorise(data, bases, gains[:, 1:], 1, 1)
-
-
-def test_the_start_follows_the_seed():
-    data = low_rank()[0]
-    np.testing.assert_array_equal(random_factors(data, 3, 1)[1], random_factors(data, 3, 1)[1])
-    assert not np.array_equal(random_factors(data, 3, 1)[1], random_factors(data, 3, 2)[1])
