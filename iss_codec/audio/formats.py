@@ -1,0 +1,91 @@
+"""Telling audio containers by their first bytes, and the checks that every reader shares."""
+
+import re
+import stat
+from pathlib import Path
+from typing import BinaryIO
+
+from iss_codec.support.arrays import Floats
+from iss_codec.support.errors import IssError
+from iss_codec.support.limits import MAX_CHANNELS, MAX_RATE, MAX_SECONDS, MIN_RATE
+
+MAX_LEVEL = 2.0**32
+"""Room for float files that are scaled like 32-bit integers. Far above it, powers overflow float32."""
+
+# The keys are the names of FFmpeg's demuxers. None of them follows references to other files.
+_SIGNATURES = {
+    "wav": rb"(RIFF|RIFX|RF64|BW64)....WAVE",
+    "w64": rb"riff\x2e\x91\xcf\x11",
+    "aiff": rb"FORM....AIF[FC]",
+    "caf": rb"caff\x00\x01",
+    "flac": rb"fLaC",
+    "ogg": rb"OggS",
+    "mp4": rb"....ftyp",
+    "matroska": rb"\x1a\x45\xdf\xa3",
+    "wv": rb"wvpk",
+    "aac": rb"\xff[\xf0\xf1\xf8\xf9]",
+    "mp3": rb"\xff[\xe2\xe3\xf2-\xf5\xfa-\xfd]",
+}
+_ID3_HEADER = re.compile(rb"ID3[\x02-\x04].(.)([\x00-\x7f]{4})", re.DOTALL)
+
+
+class NotAudioError(IssError):
+    """A file that is something other than audio, as opposed to audio that is damaged."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__(f"{path} is not audio in a known format; give WAV, AIFF, FLAC, Ogg, Opus, MP3 or M4A")
+
+
+def damaged(path: Path, cause: str) -> IssError:
+    """Return the error for audio that cannot be read to its end."""
+    return IssError(f"{path} is damaged or cut short ({cause}); copy or export it again")
+
+
+def skip_id3(file: BinaryIO) -> int:
+    """Move past the ID3v2 tag at the file's position, if there is one. Return the new position."""
+    start = file.tell()
+    if not (header := _ID3_HEADER.match(file.read(10))):
+        return file.seek(start)
+    size = sum(byte << shift for byte, shift in zip(header[2], (21, 14, 7, 0), strict=True))
+    footer = 10 if header[1][0] & 0x10 else 0
+    return file.seek(start + 10 + size + footer)
+
+
+def container_of(path: Path) -> str | None:
+    """Return the name of the file's audio container, or None for any other file."""
+    mode = path.stat().st_mode
+    if not stat.S_ISREG(mode):
+        raise IssError(f"{path} is a {'folder' if stat.S_ISDIR(mode) else 'pipe or device'}; give an audio file")
+    with path.open("rb") as file:
+        tagged = skip_id3(file) > 0
+        head = file.read(16)
+    for name, signature in _SIGNATURES.items():
+        if re.match(signature, head, re.DOTALL):
+            return name
+    # MP3 has no file header, and may begin with padding or in the middle of a frame.
+    return "mp3" if head and (tagged or path.suffix.lower() == ".mp3") else None
+
+
+def check_layout(path: Path, rate: int, channels: int) -> None:
+    """Refuse a sample rate or a channel count past the limits."""
+    if not 1 <= channels <= MAX_CHANNELS:
+        raise IssError(f"{path} has {channels} channels and surround is not supported; mix it down to stereo or mono")
+    if not MIN_RATE <= rate <= MAX_RATE:
+        raise IssError(f"{path} is sampled at {rate} Hz; resample it to between {MIN_RATE} and {MAX_RATE} Hz")
+
+
+def check_length(path: Path, rate: int, length: int) -> None:
+    """Refuse audio that is empty or past the limit."""
+    if length <= 0:
+        raise IssError(f"{path} holds no samples; export it again or leave it out")
+    if length > MAX_SECONDS * rate:
+        raise IssError(f"{path} lasts more than {MAX_SECONDS // 3600} hours; split it into shorter parts")
+
+
+def check_samples(path: Path, frames: Floats, start: int, rate: int) -> None:
+    """Refuse NaN, infinite and absurd values in `frames` [n, channels], which begin at sample `start`."""
+    if frames.size and not -MAX_LEVEL <= frames.min() <= frames.max() <= MAX_LEVEL:
+        first = start + int((abs(frames) <= MAX_LEVEL).all(axis=1).argmin())
+        raise IssError(
+            f"{path} has a NaN, infinite or huge sample at {first / rate:.3f} s; repair it or export it again"
+        )

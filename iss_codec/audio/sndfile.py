@@ -1,0 +1,82 @@
+"""Reading WAV, AIFF, FLAC, Ogg and their kin through libsndfile."""
+
+import os
+import re
+import threading
+from contextlib import ExitStack
+from pathlib import Path
+
+import soundfile
+
+from iss_codec.audio.formats import check_layout, check_length, check_samples, damaged
+from iss_codec.audio.spool import BLOCK, Spool, SpooledSignal
+from iss_codec.support.arrays import Floats
+from iss_codec.support.signal import Signal
+
+CONTAINERS = ("wav", "w64", "aiff", "caf", "flac", "ogg")
+
+_SEEKS_EXACTLY = ("PCM", "FLOAT", "DOUBLE", "ULAW", "ALAW")
+_UNKNOWN_LENGTH = 1 << 62
+# libsndfile reads what is left of a truncated file, and only its log tells.
+_SHORT_CHUNK = re.compile(r"^ *(?:data|SSND|riff|Riff size) *: (\d+) \(should be (\d+)\)", re.MULTILINE)
+_PLACEHOLDER_SIZE = 0x7F00_0000
+"""Programs that write to a pipe declare a size just under 2 or 4 GiB."""
+
+
+def open_sound_file(resources: ExitStack, path: Path) -> Signal | None:
+    """Open the file until `resources` closes. Return None for a variant that libsndfile does not read in full."""
+    try:
+        # By descriptor, so that neither the suffix nor the spelling of the name can matter.
+        file = resources.enter_context(soundfile.SoundFile(os.open(path, os.O_RDONLY | getattr(os, "O_BINARY", 0))))
+    except soundfile.LibsndfileError:
+        return None
+    check_layout(path, file.samplerate, file.channels)
+    _check_complete(path, file.extra_info)
+    if not 0 < file.frames < _UNKNOWN_LENGTH:
+        return None
+    check_length(path, file.samplerate, file.frames)
+    signal = _FileSignal(path, file)
+    if file.subtype.startswith(_SEEKS_EXACTLY):
+        signal.read(signal.length - 1, signal.length)  # A truncated FLAC file fails here, before any work is done.
+        return signal
+    blocks = (signal.frames(start, min(start + BLOCK, file.frames)) for start in range(0, file.frames, BLOCK))
+    return SpooledSignal(Spool(resources, file.channels), blocks, file.samplerate, file.channels, file.frames)
+
+
+def _check_complete(path: Path, log: str) -> None:
+    for declared, present in ((int(a), int(b)) for a, b in _SHORT_CHUNK.findall(log)):
+        is_placeholder = declared < 1 << 32 and declared % (1 << 31) >= _PLACEHOLDER_SIZE or declared >= 1 << 62
+        if declared > present + 8 and not is_placeholder:  # Some programs count the 8-byte chunk header in.
+            raise damaged(path, f"{declared - present} bytes are missing")
+    if "lacks an end-of-stream bit" in log:
+        raise damaged(path, "its last page is missing")
+
+
+class _FileSignal(Signal):
+    def __init__(self, path: Path, file: soundfile.SoundFile) -> None:
+        super().__init__(file.samplerate, file.channels, file.frames)
+        self._path = path
+        self._file = file
+        self._position = 0
+        self._is_integer = file.subtype.startswith("PCM")
+        self._lock = threading.Lock()
+
+    def frames(self, start: int, stop: int) -> Floats:
+        """Return [stop - start, channels], seeking only when the last read ended elsewhere."""
+        with self._lock:
+            try:
+                if start != self._position:
+                    self._file.seek(start)
+                self._position = -1
+                frames = self._file.read(stop - start, "float32", always_2d=True)
+            except soundfile.LibsndfileError as error:
+                raise damaged(self._path, f"it cannot be read up to {stop / self.rate:.1f} s") from error
+            self._position = start + len(frames)
+        if len(frames) < stop - start:
+            raise damaged(self._path, f"it ends early, at {(start + len(frames)) / self.rate:.1f} s")
+        if not self._is_integer:
+            check_samples(self._path, frames, start, self.rate)
+        return frames
+
+    def _read_inside(self, start: int, stop: int) -> Floats:
+        return self.frames(start, stop).T

@@ -1,0 +1,56 @@
+"""Stem names: which are allowed, and the file names they get."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+from iss_codec.support.errors import IssError
+from iss_codec.support.limits import MAX_NAME_BYTES
+
+_UNSAFE = re.compile(r'[\x00-\x1f\x7f-\x9f\ud800-\udfff/\\:*?"<>|]|^\.')
+_WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com[0-9]|lpt[0-9]) *(\.|$)", re.IGNORECASE)
+
+
+def fold(name: str) -> str:
+    """Return a key that is equal for names which a file system may not tell apart."""
+    return unicodedata.normalize("NFD", unicodedata.normalize("NFD", name).casefold())
+
+
+def check_names(names: Iterable[str]) -> None:
+    """Refuse a name that is empty, is not Unicode, is too long, or clashes with another."""
+    seen: dict[str, str] = {}
+    for name in names:
+        if not isinstance(name, str) or not name.strip():
+            raise IssError(f"{name!r} cannot name a stem; give each stem a name that is text and not empty")
+        try:
+            size = len(name.encode())
+        except UnicodeEncodeError:
+            raise IssError(f"the stem name {name!r} is not valid Unicode; rename it") from None
+        if size > MAX_NAME_BYTES:
+            raise IssError(f"the stem name {name!r} takes {size} bytes and the limit is {MAX_NAME_BYTES}; shorten it")
+        if fold(name) in seen:
+            raise IssError(f"the stem names {seen[fold(name)]!r} and {name!r} clash; rename one")
+        seen[fold(name)] = name
+
+
+def file_name(stem_name: str) -> str:
+    """Return one visible path component, without suffix, that Linux, macOS and Windows all accept."""
+    name = _UNSAFE.sub("_", stem_name).encode()[:MAX_NAME_BYTES].decode(errors="ignore")
+    return f"_{name}" if not name.strip() or _WINDOWS_DEVICE.match(name) else name
+
+
+def file_names(names: Iterable[str]) -> list[str]:
+    """Return the file name of each stem, numbered where it would clash with an earlier one."""
+    return distinct([file_name(name) for name in names])
+
+
+def distinct(names: Iterable[str]) -> list[str]:
+    """Return the names with " 2", " 3" and so on added to those that clash with an earlier one."""
+    chosen: dict[str, str] = {}
+    for name in names:
+        candidate, number = name, 1
+        while fold(candidate) in chosen:
+            number += 1
+            candidate = f"{name} {number}"
+        chosen[fold(candidate)] = candidate
+    return list(chosen.values())
