@@ -41,6 +41,11 @@ def mean(values: Iterable[float | None]) -> float | None:
     return rounded(sum(known) / len(known)) if known and len(known) == len(given) else None
 
 
+def mean_scores(stems: Sequence[Json], keys: Sequence[str]) -> Json:
+    """Return each metric's mean over the stems that are not silent."""
+    return {key: mean(stem[key] for stem in stems if not stem["silent"]) for key in keys}
+
+
 class Scorer:
     """Scores any number of estimates of one song's stems [J, C, n], whose mixture is [C, n]."""
 
@@ -73,11 +78,11 @@ class Scorer:
 
     def _summarise(self, rows: list[Json]) -> Json:
         keys = metric_keys(self._with_bss)
-        stems = [
+        stems: list[Json] = [
             {"name": name, "silent": row["sdr"] is None, **{key: rounded(_value(key, row, best)) for key in keys}}
             for name, row, best in zip(self._names, rows, self._oracle, strict=True)
         ]
-        return {"mean": {key: mean(stem[key] for stem in stems if not stem["silent"]) for key in keys}, "stems": stems}
+        return {"mean": mean_scores(stems, keys), "stems": stems}
 
 
 def _value(key: str, row: Json, oracle_row: Json) -> float | None:

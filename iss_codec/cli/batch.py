@@ -1,0 +1,67 @@
+"""Encode every song under a folder: folders of stems, stem files, or a MUSDB18 tree.
+
+DIR mirrors the tree, with NAME.iss for each song and NAME.mixture.wav for those without a mixture.
+Running the same command again resumes. A song that fails is reported, and the others finish.
+"""
+
+import argparse
+from collections.abc import Mapping
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+
+from iss_codec.cli.console import add_output, note, printable
+from iss_codec.cli.encode import add_settings, settings_from
+from iss_codec.evaluate.batch import Encode
+from iss_codec.evaluate.catalogue import Job, Tally, run_catalogue
+from iss_codec.evaluate.cluster import run_on_cluster
+from iss_codec.evaluate.ledger import Ledger
+from iss_codec.evaluate.songs import name_songs
+from iss_codec.evaluate.text import figure_text, table
+from iss_codec.evaluate.workers import run_locally
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 up")
+    return int(text)
+
+
+def add_workers(parser: argparse.ArgumentParser) -> None:
+    """Add the options that say where songs are worked on."""
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("-j", "--jobs", type=_count, metavar="N", help="songs at once (default: one a core, up to 4)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask cluster in place of local processes")
+
+
+def run_songs(args: argparse.Namespace, songs: Mapping[str, Path], job: Job, ledger: Ledger) -> Tally:
+    """Run a job where the options of `add_workers` say."""
+    local = partial(run_locally, jobs=args.jobs)
+    cluster = partial(run_on_cluster, address=args.scheduler, note=note)
+    return run_catalogue(songs, job, ledger, cluster if args.scheduler else local, note)
+
+
+def exit_status(tally: Tally) -> int:
+    """Return 1, and say so, if a song failed."""
+    if not tally.failures:
+        return 0
+    total = len(tally.results) + len(tally.failures)
+    note(f"{len(tally.failures)} of {total} songs failed; the same command tries only those again")
+    return 1
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("root", type=Path, metavar="ROOT", help="the folder to search for songs")
+    add_output(parser, "DIR", "the folder to write to")
+    add_settings(parser)
+    add_workers(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    settings = settings_from(args)
+    ledger = Ledger(args.output, "batch", asdict(settings), args.force)
+    tally = run_songs(args, name_songs([args.root]), Encode(settings), ledger)
+    rows = [[printable(name), str(song["bytes"]), figure_text(song["kbps"])] for name, song in tally.results.items()]
+    if rows:
+        print(table([["song", "bytes", "kbit/s"], *rows]))
+    return exit_status(tally)

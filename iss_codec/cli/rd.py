@@ -1,0 +1,127 @@
+"""Measure rate-distortion curves from real files, beside Opus, AAC and the oracle Wiener filter.
+
+DIR gets results.json, results.csv, SVG plots, and index.html with the plots, tables and a player.
+Rates are kbit/s per stem. Running the same command again resumes.
+"""
+
+import argparse
+import math
+from collections.abc import Callable
+from dataclasses import asdict
+from pathlib import Path
+
+from iss_codec.cli.batch import add_workers, exit_status, run_songs
+from iss_codec.cli.console import add_output, note
+from iss_codec.encoder.settings import Settings
+from iss_codec.evaluate.catalogue import Tally
+from iss_codec.evaluate.extras import import_extra
+from iss_codec.evaluate.ledger import Item, Ledger
+from iss_codec.evaluate.report import report_files, report_paths
+from iss_codec.evaluate.results import assemble
+from iss_codec.evaluate.scores import metric_keys
+from iss_codec.evaluate.songs import name_songs
+from iss_codec.evaluate.sweep import BASELINES, Sweep
+from iss_codec.evaluate.text import summary_text
+
+REPORT = Item(name="", source="", key="")
+"""The report's place in the ledger. No song has an empty name."""
+
+
+def _number(low: float, high: float) -> Callable[[str], float]:
+    def parse(text: str) -> float:
+        try:
+            value = float(text)
+        except ValueError:
+            value = math.nan
+        if not low <= value <= high:
+            raise argparse.ArgumentTypeError(f"{text!r} is not a number from {low:g} to {high:g}")
+        return value
+
+    return parse
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "songs",
+        type=Path,
+        nargs="+",
+        metavar="SONGS",
+        help="song folders, stem files, or trees of them such as MUSDB18",
+    )
+    add_output(parser, "DIR", "the folder to write the report to")
+    add(
+        "--rates",
+        type=_number(0.001, 1000),
+        nargs="+",
+        default=[1, 2, 4, 8, 16, 32],
+        metavar="KBPS",
+        help="for iss (default: 1 2 4 8 16 32)",
+    )
+    add("--profile", choices=["default", "paper"], default=Settings().profile, help="as for `iss encode`")
+    add("--effort", type=int, default=Settings().effort, help="as for `iss encode`")
+    add(
+        "--baselines",
+        nargs="*",
+        choices=BASELINES,
+        default=BASELINES,
+        metavar="NAME",
+        help=f"any of {', '.join(BASELINES)} (default: all); Opus and AAC come plain and corrected",
+    )
+    add(
+        "--baseline-rates",
+        type=_number(1, 512),
+        nargs="+",
+        default=[8, 16, 32, 64, 128],
+        metavar="KBPS",
+        help="for Opus and AAC (default: 8 16 32 64 128)",
+    )
+    add("--bss-eval", action="store_true", help="add BSS Eval's SDR, SIR and SAR, which is several times slower")
+    add(
+        "--excerpt",
+        type=_number(0, 30),
+        default=5.0,
+        metavar="SECONDS",
+        help="audio per song in the report (default: 5; 0 for none)",
+    )
+    add_workers(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    sweep = _sweep_from(args)
+    songs = name_songs(args.songs)
+    ledger = Ledger(args.output, "rd", asdict(sweep), args.force)
+    ledger.check(REPORT, report_paths(songs, metric_keys(sweep.bss_eval)))
+    tally = run_songs(args, songs, sweep, ledger)
+    if tally.results:
+        _report(sweep, tally, ledger)
+    return exit_status(tally)
+
+
+def _sweep_from(args: argparse.Namespace) -> Sweep:
+    """Refuse bad settings and missing libraries now, not after the first song."""
+    Settings(profile=args.profile, effort=args.effort)
+    import_extra("matplotlib")
+    if args.bss_eval:
+        import_extra("fast_bss_eval")
+    return Sweep(
+        rates=tuple(sorted(set(map(float, args.rates)))),
+        profile=args.profile,
+        effort=args.effort,
+        baselines=tuple(name for name in BASELINES if name in args.baselines),
+        baseline_rates=tuple(sorted(set(map(float, args.baseline_rates)))),
+        bss_eval=args.bss_eval,
+        excerpt_seconds=args.excerpt,
+    )
+
+
+def _report(sweep: Sweep, tally: Tally, ledger: Ledger) -> None:
+    results = assemble(asdict(sweep), [result["song"] for result in tally.results.values()], tally.failures)
+    excerpts = {name: result["excerpt"] for name, result in tally.results.items()}
+    ledger.record(REPORT, report_files(results, excerpts), None)
+    for song in results["songs"]:
+        for point in song["points"]:
+            if point["refused"]:
+                note(f"{song['name']}: no point at {point['target_kbps']:g} kbit/s per stem: {point['refused']}")
+    print(summary_text(results))
+    note(f"wrote the report; open {ledger.folder / 'index.html'}")

@@ -1,0 +1,103 @@
+"""What a command has written into a folder: the receipts that let it resume, and that tell its files from others'."""
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from iss_codec.support.errors import IssError
+from iss_codec.support.output import Outputs
+
+VERSION = 1
+
+
+def file_digest(path: Path) -> str:
+    """Return the SHA-256 of a file's content."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def digest(value: Any) -> str:
+    """Return the SHA-256 of anything that JSON can hold."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+
+
+@dataclass(frozen=True)
+class Item:
+    """A unit of work: its name, where its input lies, and a digest of everything but the settings that shapes it."""
+
+    name: str
+    source: str
+    key: str
+
+
+@dataclass(frozen=True)
+class _Receipt:
+    version: int
+    settings: str
+    source: str
+    key: str
+    files: dict[str, str]
+    result: Any
+
+
+class Ledger:
+    """The receipts of one command in `folder`. Paths are relative to the folder.
+
+    A file may be replaced without `force` only if this command wrote it, with these settings and from the same source,
+    and it has not changed since.
+    """
+
+    def __init__(self, folder: Path, command: str, settings: Mapping[str, Any], force: bool) -> None:
+        self.folder, self._command, self._settings, self._force = folder, command, digest(settings), force
+
+    def finished(self, item: Item) -> Any | None:
+        """Return the stored result if it is for these settings and this input, and its files are intact."""
+        receipt = self._read(item)
+        if receipt is None or (receipt.settings, receipt.key) != (self._settings, item.key):
+            return None
+        return receipt.result if all(self._intact(receipt, path) for path in receipt.files) else None
+
+    def check(self, item: Item, paths: Iterable[str]) -> None:
+        """Refuse if writing these paths would destroy something."""
+        receipt = self._read(item)
+        for path in paths:
+            file = self.folder / path
+            if self._force or not (file.exists() or file.is_symlink()):
+                continue
+            if receipt is None or not self._intact(receipt, path):
+                problem = "exists and is not as this command left it"
+            elif receipt.settings != self._settings:
+                problem = "was made with other settings"
+            elif receipt.source != item.source and receipt.key != item.key:
+                problem = f"was made from {receipt.source}"
+            else:
+                continue
+            raise IssError(f"{file} {problem}; add -f to overwrite it, or choose another folder")
+
+    def record(self, item: Item, files: Mapping[str, bytes], result: Any) -> None:
+        """Write the files and their receipt together."""
+        self.check(item, files)
+        digests = {path: hashlib.sha256(content).hexdigest() for path, content in files.items()}
+        receipt = _Receipt(VERSION, self._settings, item.source, item.key, digests, result)
+        with Outputs(overwrite=True) as outputs:
+            outputs.stage(self._path(item)).write_text(json.dumps(asdict(receipt), allow_nan=False))
+            for path, content in files.items():
+                outputs.stage(self.folder / path).write_bytes(content)
+
+    def _path(self, item: Item) -> Path:
+        return self.folder / ".iss" / f"{self._command}-{digest(item.name)[:24]}.json"
+
+    def _read(self, item: Item) -> _Receipt | None:
+        """A receipt that is missing, damaged or from another release counts as none."""
+        try:
+            receipt = _Receipt(**json.loads(self._path(item).read_bytes()))
+        except (FileNotFoundError, NotADirectoryError, ValueError, TypeError):
+            return None
+        return receipt if receipt.version == VERSION and isinstance(receipt.files, dict) else None
+
+    def _intact(self, receipt: _Receipt, path: str) -> bool:
+        file = self.folder / path
+        return file.is_file() and file_digest(file) == receipt.files.get(path)

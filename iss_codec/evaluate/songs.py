@@ -1,0 +1,70 @@
+"""Finding the songs of a catalogue, naming them, and reading one whole."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from os.path import abspath, commonpath
+from pathlib import Path
+
+import numpy as np
+
+from iss_codec.audio.song import find_songs, open_song
+from iss_codec.support.arrays import Floats
+from iss_codec.support.errors import IssError
+from iss_codec.support.names import distinct, file_name, fold
+
+
+@dataclass(frozen=True)
+class LoadedSong:
+    """Stems [J, C, n] and the mixture [C, n], which is their sum unless the song brings its own."""
+
+    names: list[str]
+    colours: list[int | None]
+    stems: Floats
+    mixture: Floats
+    rate: int
+    notes: list[str]
+
+
+def load_song(path: Path, mixture: Path | None = None) -> LoadedSong:
+    """Read a folder of stems or a stem file into memory."""
+    with open_song([path], mixture) as song:
+        first = song.stems[0]
+        stems = np.empty((len(song.stems), first.channels, first.length), np.float32)
+        for samples, signal in zip(stems, song.stems, strict=True):
+            samples[:] = signal.read(0, first.length)
+        mixed = song.mixture.read(0, first.length) if song.mixture else stems.sum(axis=0)
+        return LoadedSong(song.names, song.colours, stems, mixed, first.rate, song.notes)
+
+
+def name_songs(roots: Sequence[Path]) -> dict[str, Path]:
+    """Return the absolute path of each song at or under the roots, by a distinct name that is a safe relative path.
+
+    A song is named by its path below its root, as in "train/Title". Names that would clash get more of their paths.
+    """
+    found: dict[Path, tuple[Path, Path]] = {}
+    for root in (Path(abspath(root)) for root in roots):  # noqa: PTH100, since links keep the names they were given
+        for song in _songs_under(root):
+            found.setdefault(song.resolve(), (song, root.parent if song == root else root))
+    songs = [song for song, _ in found.values()]
+    names = [_name(song, base) for song, base in found.values()]
+    uses = Counter(map(fold, names))
+    common = Path(commonpath([song.parent for song in songs]))
+    names = [name if uses[fold(name)] == 1 else _name(song, common) for name, song in zip(names, songs, strict=True)]
+    return dict(zip(distinct(names), songs, strict=True))
+
+
+def _songs_under(root: Path) -> list[Path]:
+    if not root.exists():
+        raise IssError(f"{root} does not exist; check the path")
+    if songs := find_songs(root):
+        return songs
+    raise IssError(f"found no songs in {root}; a song is a folder with two audio files or more, or a .stem.mp4 file")
+
+
+def _name(song: Path, base: Path) -> str:
+    *folders, last = song.relative_to(base).parts or ("song",)
+    if not song.is_dir():
+        last = re.sub(r"(\.stem)?\.\w+$", "", last, flags=re.IGNORECASE)
+    return "/".join(map(file_name, (*folders, last)))
