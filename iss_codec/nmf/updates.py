@@ -27,6 +27,8 @@ class Observation:
     """X [F, T], divided by its mean `level` and laid out for the kernel. Runs and threads may share it."""
 
     def __init__(self, data: Floats, floor: float = FLOOR) -> None:
+        if not 1e-15 <= floor <= 1:
+            raise ValueError(f"the floor is {floor}; it must be from 1e-15 to 1")
         self.shape = data.shape
         self.floor = float(floor)
         self.level = float(data.mean(dtype=np.float64)) if data.size else 0.0

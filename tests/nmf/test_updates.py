@@ -104,3 +104,8 @@ def test_mismatched_shapes_are_refused():
     data, bases, gains = low_rank()
     with pytest.raises(ValueError, match="do not multiply"):
         factorise(data, bases, gains[:, 1:], 1, 1)
+
+
+def test_a_floor_of_zero_is_refused():
+    with pytest.raises(ValueError, match="floor"):
+        Observation(low_rank()[0], floor=0)
