@@ -36,7 +36,7 @@ def bss_eval(references: Floats, estimates: Floats, sdr_only: bool = False) -> l
     """
     audible = [bool(stem.any()) for stem in references]
     sdr_only = sdr_only or sum(audible) > MAX_STEMS_FOR_SIR
-    longest = LONGEST_PIECE if sdr_only or sum(audible) <= 4 else LONGEST_PIECE // 4
+    longest = LONGEST_PIECE // 4 if 4 < sum(audible) <= MAX_STEMS_FOR_SIR else LONGEST_PIECE
     count = max(1, -(-references.shape[-1] // longest))
     energies = np.zeros((3, len(references)))
     for channel in range(references.shape[1]):

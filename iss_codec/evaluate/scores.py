@@ -52,17 +52,13 @@ class Scorer:
     def __init__(self, names: Sequence[str], stems: Floats, mixture: Floats, rate: int, with_bss: bool) -> None:
         self._names, self._stems, self._rate, self._with_bss = names, stems, rate, with_bss
         self._mixture_power = energy(mixture) / mixture.size
-        self._oracle = self._measure(oracle(stems, mixture))
+        self._oracle = self._measure(oracle(stems, mixture), sdr_only=True)
 
     def score(self, estimates: Floats) -> Json:
         """Return {"mean": metrics, "stems": [name, silent and metrics]}. The mean leaves silent stems out."""
-        return self._summarise(self._measure(estimates))
+        return self._summarise(self._measure(estimates, sdr_only=False))
 
-    def score_oracle(self) -> Json:
-        """Return the scores of the oracle Wiener filter."""
-        return self._summarise(self._oracle)
-
-    def _measure(self, estimates: Floats) -> list[Json]:
+    def _measure(self, estimates: Floats, sdr_only: bool) -> list[Json]:
         rows = [
             {
                 "sdr": sdr(true, estimate),
@@ -72,7 +68,7 @@ class Scorer:
             for true, estimate in zip(self._stems, estimates, strict=True)
         ]
         if self._with_bss:
-            for row, bss in zip(rows, bss_eval(self._stems, estimates), strict=True):
+            for row, bss in zip(rows, bss_eval(self._stems, estimates, sdr_only), strict=True):
                 row.update(bss_sdr=bss.sdr, bss_sir=bss.sir, bss_sar=bss.sar)
         return rows
 

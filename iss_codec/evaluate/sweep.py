@@ -10,7 +10,7 @@ from iss_codec.audio.write import write_wav
 from iss_codec.encoder.settings import Settings
 from iss_codec.evaluate.catalogue import Product
 from iss_codec.evaluate.excerpt import Excerpt
-from iss_codec.evaluate.oracle import corrected
+from iss_codec.evaluate.oracle import corrected, oracle
 from iss_codec.evaluate.peers import PEERS, code_stems
 from iss_codec.evaluate.report import clip_path
 from iss_codec.evaluate.scores import Json, Scorer, rounded
@@ -77,7 +77,7 @@ class Sweep:
             if baseline == "mixture":
                 yield bench.measure(baseline, None, 0, np.broadcast_to(song.mixture, song.stems.shape))
             elif baseline == "oracle":
-                yield _point(baseline, None) | bench.scorer.score_oracle() | {"kbps": 0.0, "bytes": 0}
+                yield bench.measure(baseline, None, 0, oracle(song.stems, song.mixture))
             else:
                 for kbps in self.baseline_rates:
                     yield from _peer_points(bench, baseline, kbps)

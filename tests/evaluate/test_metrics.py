@@ -94,7 +94,7 @@ def test_single_identical_silent_short_and_many_stems_all_score(gains, length):
     stems = np.float32(gains)[:, None, None] * noise(1, 1, length)
     scorer = Scorer(list(map(str, range(len(gains)))), stems, stems.sum(0), RATE, with_bss=True)
     scores = scorer.score(0.9 * stems)
-    json.dumps([scores, scorer.score(0 * stems), scorer.score_oracle()], allow_nan=False)
+    json.dumps([scores, scorer.score(0 * stems)], allow_nan=False)
     assert [stem["silent"] for stem in scores["stems"]] == [gain == 0 for gain in gains]
     assert scores["mean"]["sdr"] == (20 if any(gains) else None)
     assert scores["mean"]["bss_sdr"] == (pytest.approx(100, abs=1) if any(gains) else None)
