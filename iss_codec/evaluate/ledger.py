@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -51,6 +52,9 @@ class Ledger:
     """
 
     def __init__(self, folder: Path, command: str, settings: Mapping[str, Any], force: bool) -> None:
+        nearest = next(place for place in (folder, *folder.parents) if place.exists())
+        if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+            raise IssError(f"{nearest} is not a folder that can be written to; choose another output")
         self.folder, self._command, self._settings, self._force = folder, command, digest(settings), force
 
     def finished(self, item: Item) -> Any | None:

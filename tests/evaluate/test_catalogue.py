@@ -70,6 +70,12 @@ def test_a_root_without_songs_is_refused(tmp_path):
         name_songs([tmp_path / "absent"])
 
 
+def test_an_output_that_is_a_file_is_refused_before_any_work(bench):
+    bench.out.touch()
+    with pytest.raises(IssError, match="not a folder"):
+        bench.run()
+
+
 def test_a_rerun_redoes_only_what_failed_changed_or_went_missing(bench):
     bench.add("bad", "changed", "deleted", "kept")
     assert bench.run().failures == {"bad": "it is bad"}
