@@ -17,8 +17,8 @@ from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import IssError
 from iss_codec.support.signal import Signal
 
-_TIMED_CONTAINERS = ("mp3", "mp4")
-"""Their timestamps count samples, which gives the length without decoding."""
+_EDIT_ROUNDING_SECONDS = 1 / 600
+"""An edit list usually counts in thousandths or six-hundredths of a second."""
 _TAIL_PACKETS = 8
 _SLACK_SECONDS = 0.3
 """How far a declared length may pass the audio: a few codec frames, at the lowest rate."""
@@ -50,7 +50,9 @@ def open_track(resources: ExitStack, path: Path, container: str, track: int = 0)
             raise damaged(path, "it holds no audio that can be decoded")
         rate, channels = first.sample_rate, first.layout.nb_channels
         check_layout(path, rate, channels)
-        length = _timed_length(path, container, stream, first, packets) if container in _TIMED_CONTAINERS else None
+        # These two have timestamps that count samples. The length of any other is known only by decoding it.
+        measure = {"mp3": _mp3_length, "mp4": _mp4_length}.get(container)
+        length = measure(path, stream, first, packets) if measure else None
     spool = Spool(resources, channels)
     source = resources.enter_context(closing(_blocks(path, container, track, rate, channels, length)))
     if length is None:
@@ -90,36 +92,40 @@ def _decode(path: Path, packets: Iterable[Any]) -> Iterator[Any]:
             yield frame
 
 
-def _timed_length(path: Path, container: str, stream: Any, first: Any, rest: Iterator[Any]) -> int | None:
-    """Return the samples from the first frame to the end of the last, decoding only the last few packets."""
-    rate = first.sample_rate
-    tail = deque(rest, _TAIL_PACKETS)
-    frames = [first]
-    for packet in tail:
+def _mp3_length(path: Path, stream: Any, first: Any, rest: Iterator[Any]) -> int | None:
+    """Decode only the last few packets to find the end: without a gapless header, FFmpeg's duration is a guess."""
+    last = None
+    for packet in deque(rest, _TAIL_PACKETS):
         with suppress(av.InvalidDataError):
-            frames += packet.decode()
-    declared = _declared_length(container, stream, rate)
-    if len(frames) == 1 or first.pts is None or frames[-1].pts is None:
+            last = (packet.decode() or [last])[-1]
+    if last is None or last.pts is None:
         return None
-    length = round((frames[-1].pts - first.pts) * stream.time_base * rate) + frames[-1].samples
-    if declared is None:
-        return length
-    if declared > length + _SLACK_SECONDS * rate:
-        raise damaged(path, f"it holds {length / rate:.1f} of {declared / rate:.1f} s")
-    if container == "mp3":
-        return length
-    # FFmpeg decodes the padding of the last AAC frame, which the packet's duration leaves out.
-    end = max(packet.pts + packet.duration for packet in tail if packet.size)
-    return min(length, declared, round((end - first.pts) * stream.time_base * rate))
+    length = _samples(stream, last.pts - first.pts, first) + last.samples
+    if stream.start_time and stream.duration:
+        _check_complete(path, length, _samples(stream, stream.duration, first), first.sample_rate)
+    return length
 
 
-def _declared_length(container: str, stream: Any, rate: int) -> int | None:
-    """Return the length that the file states. An MP3 file without a gapless header only has an estimate."""
-    if container == "mp4" and (tag := _ITUNES_GAPLESS.match(stream.container.metadata.get("iTunSMPB", ""))):
-        return int(tag[1], 16) or None
-    if not stream.duration or (container == "mp3" and not stream.start_time):
+def _mp4_length(path: Path, stream: Any, first: Any, rest: Iterator[Any]) -> int | None:
+    """FFmpeg decodes the padding of the last AAC frame. The iTunes tag, edit list or packet durations leave it out."""
+    if not stream.duration or first.pts is None:
         return None
-    return round(stream.duration * stream.time_base * rate)
+    declared = _samples(stream, stream.duration, first)
+    ends = (_samples(stream, packet.pts + packet.duration - first.pts, first) for packet in rest if packet.size)
+    present = max(ends, default=min(first.samples, declared))
+    _check_complete(path, present, declared, first.sample_rate)
+    if tag := _ITUNES_GAPLESS.match(stream.container.metadata.get("iTunSMPB", "")):
+        return min(int(tag[1], 16) or present, present)
+    return declared if present - declared > _EDIT_ROUNDING_SECONDS * first.sample_rate else present
+
+
+def _samples(stream: Any, ticks: int, frame: Any) -> int:
+    return round(ticks * stream.time_base * frame.sample_rate)
+
+
+def _check_complete(path: Path, present: int, declared: int, rate: int) -> None:
+    if present < declared - _SLACK_SECONDS * rate:
+        raise damaged(path, f"it holds {present / rate:.1f} of {declared / rate:.1f} s")
 
 
 def _blocks(
@@ -137,5 +143,4 @@ def _blocks(
                 check_samples(path, frames, position, rate)
                 position += len(frames)
                 yield frames
-    if length is not None and position < length - _SLACK_SECONDS * rate:
-        raise damaged(path, f"it ends early, at {position / rate:.1f} s")
+    _check_complete(path, position, length or position, rate)

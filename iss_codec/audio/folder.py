@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -82,8 +83,7 @@ def find_songs(root: Path) -> list[Path]:
         kinds = {path: _kind(path) for path in _entries(folder)}
         if list(kinds.values()).count("audio") >= 2:
             songs.append(folder)
-        else:
-            songs.extend(path for path, kind in kinds.items() if kind == "stem file")
+        songs.extend(path for path, kind in kinds.items() if kind == "stem file")
     return songs
 
 
@@ -117,8 +117,9 @@ def _clutter(path: Path) -> str | None:
         return "it is a folder"
     if not _AUDIO_SUFFIX.fullmatch(path.suffix) and not (path.is_file() and _holds_audio(path)):
         return "it is not audio"
-    if not _is_mixture(path) and extract(path) is not None:
-        return "it is a mixture with embedded side information"
+    with suppress(IssError):  # Tags that cannot be read do not spoil a stem.
+        if not _is_mixture(path) and extract(path) is not None:
+            return "it is a mixture with embedded side information"
     return None
 
 

@@ -25,19 +25,20 @@ def interleave(samples: Floats) -> Floats:
 
 
 class Spool:
-    """Float32 frames [n, channels] in a nameless file, which closes with `resources`. Not thread-safe."""
+    """Float32 frames [n, channels] in a nameless file, which closes with `resources`."""
 
     def __init__(self, resources: ExitStack, channels: int, folder: Path | None = None) -> None:
         self.length = 0
         self._channels = channels
         self._folder = folder
+        self._lock = threading.Lock()
         with self._explained():
             self._file = tempfile.TemporaryFile(dir=folder)  # noqa: SIM115
         resources.callback(self._close)
 
     def append(self, frames: Floats) -> None:
         """Add frames [n, channels] at the end."""
-        with self._explained():
+        with self._lock, self._explained():
             self._file.seek(4 * self._channels * self.length)
             self._file.write(np.ascontiguousarray(frames, np.float32).ravel().data)
             self._file.flush()
@@ -46,8 +47,9 @@ class Spool:
     def read(self, start: int, stop: int) -> Floats:
         """Return frames [stop - start, channels], zero past the end."""
         frames = np.zeros((stop - start, self._channels), np.float32)
-        self._file.seek(4 * self._channels * start)
-        self._file.readinto(frames.data)
+        with self._lock:
+            self._file.seek(4 * self._channels * start)
+            self._file.readinto(frames.data)
         return frames
 
     def _close(self) -> None:

@@ -16,6 +16,8 @@ MAX_BYTES = 80_000_000
 """In base64 this stays under the 120 MB of comments that Opus players must accept (RFC 7845, section 5.2)."""
 
 _KEY = "ISS_SIDE_INFORMATION"
+_MIME = "application/octet-stream"
+_CARRIERS = ("flac", "mp3", "mp4", "ogg")
 _MP4_KEY = f"----:iss-codec:{_KEY}"
 _FLAC_APPLICATION = 2
 _FLAC_ID = b"issc"
@@ -45,7 +47,7 @@ def embed(mixture_path: Path, data: bytes, output_path: Path) -> None:
 def extract(path: Path) -> bytes | None:
     """Return the side information in the file's tags, or None if there is none."""
     container = container_of(path)
-    if container not in ("flac", "mp3", "mp4", "ogg"):
+    if container not in _CARRIERS:
         return None
     with _mutagen_errors(path, path):
         if container == "mp3":
@@ -65,7 +67,7 @@ def extract(path: Path) -> bytes | None:
 def check_carrier(path: Path) -> str:
     """Return the file's container, if it is one whose tags can carry side information."""
     container = container_of(path)
-    if container not in ("flac", "mp3", "mp4", "ogg"):
+    if container not in _CARRIERS:
         raise IssError(f"{path} cannot carry side information; convert it to FLAC, MP3, M4A, Ogg Vorbis or Opus")
     return container
 
@@ -136,12 +138,31 @@ def _embed_mp3(source: Path, data: bytes, output: Path) -> None:
     from mutagen.id3 import GEOB, Encoding
 
     tags = _load_id3(source)
-    if tags.version < (2, 3):  # mutagen cannot write ID3v2.2.
-        tags.update_to_v23()
-    tags.add(GEOB(encoding=Encoding.LATIN1, mime="application/octet-stream", desc=_KEY, data=data))
-    header = io.BytesIO()
-    tags.save(header, v1=0, v2_version=max(tags.version[1], 3), v23_sep=None, padding=lambda _: 1024)
     with source.open("rb") as old, output.open("wb") as new:
-        skip_id3(old)
-        new.write(header.getbuffer())
+        size = skip_id3(old)
+        old.seek(0)
+        header = _extend_id3v22(old.read(size), data)
+        if header is None:
+            if tags.version < (2, 3):
+                tags.update_to_v23()
+            tags.add(GEOB(encoding=Encoding.LATIN1, mime=_MIME, desc=_KEY, data=data))
+            buffer = io.BytesIO()
+            tags.save(buffer, v1=0, v2_version=max(tags.version[1], 3), v23_sep=None, padding=lambda _: 1024)
+            header = buffer.getvalue()
+        new.write(header)
         shutil.copyfileobj(old, new)
+
+
+def _extend_id3v22(tag: bytes, data: bytes) -> bytes | None:
+    """Add the frame to an ID3v2.2 tag, which mutagen cannot write. Return None for another tag or too much data."""
+    label = f"\0{_MIME}\0\0{_KEY}\0".encode()
+    if not tag.startswith(b"ID3\2\0\0") or len(label + data) >= 1 << 24:
+        return None
+    frames, position = b"", 10
+    while tag[position : position + 3].isalnum():
+        frame = tag[position : position + 6 + int.from_bytes(tag[position + 3 : position + 6])]
+        position += len(frame)
+        if not frame.startswith(label, 6):
+            frames += frame
+    frames += b"GEO" + len(label + data).to_bytes(3) + label + data
+    return tag[:6] + bytes(len(frames) >> shift & 0x7F for shift in (21, 14, 7, 0)) + frames

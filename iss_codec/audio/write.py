@@ -1,18 +1,19 @@
 """Writing audio files, and a song's stems in each of the output formats."""
 
-import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from iss_codec.audio.encoders import FlacWriter, WavWriter, describe_peak, open_flac, open_wav, peak_of
+from iss_codec.audio.encoders import FlacWriter, WavWriter, open_flac, open_wav
+from iss_codec.audio.headroom import HeldTracks
 from iss_codec.audio.manifest import Label
-from iss_codec.audio.spool import BLOCK, Spool, interleave
+from iss_codec.audio.spool import BLOCK
 from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import IssError
 from iss_codec.support.names import file_name, file_names
 from iss_codec.support.output import Outputs
+from iss_codec.support.signal import Signal
 from iss_codec.support.threads import ordered_map
 
 STEM_FORMATS = ("wav", "flac", "stem.mp4")
@@ -61,25 +62,25 @@ def open_stem_writer(
         raise IssError(f"cannot write stems as {format!r}; choose one of {', '.join(STEM_FORMATS)}")
     notes: list[str] = []
     if format == "stem.mp4":
-        from iss_codec.audio.stem_mp4 import open_stem_mp4
-
-        path = folder / f"{file_name(title)}.{format}"
+        paths = [folder / f"{file_name(title)}.{format}"]
         labels = [Label(*label) for label in zip(names, colours, strict=True)]
-        with open_stem_mp4(outputs.stage(path), labels, rate, title, notes) as muxer:
-            yield StemWriter(muxer.write, [path], notes)
-        return
-    paths = [folder / f"{name}.{format}" for name in file_names(names)]
-    notes += [
-        f"the stem {name} is in {path.name}" for name, path in zip(names, paths, strict=True) if path.stem != name
-    ]
-    staged = [outputs.stage(path) for path in paths]
-    shape = rate, channels, length
-    with _wav_stems(staged, *shape) if format == "wav" else _flac_stems(staged, names, notes, *shape) as write:
+        writing = _stem_file(outputs.stage(paths[0]), labels, title, notes, rate, channels)
+    else:
+        paths = [folder / f"{name}.{format}" for name in file_names(names)]
+        notes += [
+            f"the stem {name} is in {path.name}" for name, path in zip(names, paths, strict=True) if path.stem != name
+        ]
+        staged = [outputs.stage(path) for path in paths]
+        if format == "wav":
+            writing = _wav_files(staged, rate, channels, length)
+        else:
+            writing = _flac_files(staged, names, notes, rate, channels)
+    with writing as write:
         yield StemWriter(write, paths, notes)
 
 
 @contextmanager
-def _wav_stems(paths: Sequence[Path], rate: int, channels: int, length: int) -> Iterator[_Write]:
+def _wav_files(paths: Sequence[Path], rate: int, channels: int, length: int) -> Iterator[_Write]:
     def write(stems: Floats, mixture: Floats) -> None:
         for writer, stem in zip(writers, stems, strict=True):
             writer.write(stem)
@@ -90,36 +91,30 @@ def _wav_stems(paths: Sequence[Path], rate: int, channels: int, length: int) -> 
 
 
 @contextmanager
-def _flac_stems(
-    paths: Sequence[Path], names: Sequence[str], notes: list[str], rate: int, channels: int, length: int
+def _flac_files(
+    paths: Sequence[Path], names: Sequence[str], notes: list[str], rate: int, channels: int
 ) -> Iterator[_Write]:
-    """Spool the stems until their peak is known, then write them all at one gain that keeps it within full scale."""
-    peaks = [0.0] * len(paths)
-
-    def write(stems: Floats, mixture: Floats) -> None:
-        for index, stem in enumerate(stems):
-            peaks[index] = max(peaks[index], peak_of(stem))
-            spools[index].append(interleave(stem))
-
-    def compress(index: int) -> None:
-        with open_flac(paths[index], rate, channels, length) as writer:
-            for start in range(0, length, BLOCK):
-                writer.write(spools[index].read(start, min(start + BLOCK, length)).T * gain)
-
     with ExitStack() as resources:
-        spools = [Spool(resources, channels, path.parent) for path in paths]
-        yield write
-        gain = _fitting_gain(*max(zip(peaks, names, strict=True)), notes)
-        list(ordered_map(compress, range(len(paths))))
+        held = HeldTracks(resources, paths[0].parent, names, rate, channels)
+        yield lambda stems, mixture: held.append(stems)
+        list(ordered_map(_compress, zip(paths, held.within_full_scale(notes), strict=True)))
 
 
-def _fitting_gain(peak: float, name: str, notes: list[str]) -> float:
-    """Return 1, or the gain in whole tenths of a dB that brings the peak under full scale."""
-    if peak <= 1:
-        return 1.0
-    decibels = math.ceil(200 * math.log10(peak) + 0.01) / 10
-    notes.append(
-        f"{describe_peak(name, peak)}, which FLAC would clip, so all stems are {decibels:.1f} dB quieter; "
-        "--format wav keeps the level"
-    )
-    return 10 ** (-decibels / 20)
+def _compress(job: tuple[Path, Signal]) -> None:
+    path, track = job
+    with open_flac(path, track.rate, track.channels, track.length) as writer:
+        for start in range(0, track.length, BLOCK):
+            writer.write(track.read(start, min(start + BLOCK, track.length)))
+
+
+@contextmanager
+def _stem_file(
+    path: Path, labels: Sequence[Label], title: str, notes: list[str], rate: int, channels: int
+) -> Iterator[_Write]:
+    from iss_codec.audio.stem_mp4 import slot_blocks, slot_labels, write_stem_mp4
+
+    slots = slot_labels(labels, notes)
+    with ExitStack() as resources:
+        held = HeldTracks(resources, path.parent, ["the master", *(slot.name for slot in slots)], rate, channels)
+        yield lambda stems, mixture: held.append([mixture, *slot_blocks(stems)])
+        write_stem_mp4(path, held.within_full_scale(notes), slots, title, notes)

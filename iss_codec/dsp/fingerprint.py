@@ -50,6 +50,11 @@ class Fingerprint:
         """The sample of each probe, from the start of the span."""
         return self.layout.cells + self.layout.step * self.peaks
 
+    @property
+    def live(self) -> int:
+        """The number of cells that carry a probe."""
+        return int(np.count_nonzero(self.signs))
+
     def sums(self, filtered: Floats, offsets: Ints) -> Floats:
         """Return S = Σ sign · filtered[position + offset] for each offset."""
         return (filtered[offsets[..., None] + self.positions] * self.signs).sum(axis=-1)

@@ -55,7 +55,7 @@ def is_unchanged(mixture: Signal, original: Fingerprint) -> bool:
     if (shortfall[original.signs != 0] > 2 * error).any():
         return False
     before, at, after = original.sums(filtered, layout.step * np.arange(3))
-    allowed = SKEW_STEP * abs(at) + 3 * error * np.count_nonzero(original.signs)
+    allowed = SKEW_STEP * abs(at) + 3 * error * original.live
     if abs(original.skew) < 2 and abs((after - before) / 2 - original.skew * at) > allowed:
         return False
     onset = probes.read_mono(mixture, layout.side, original.onset * BLOCK, (original.onset + 1) * BLOCK)
@@ -75,9 +75,9 @@ def locate(mixture: Signal, original: Fingerprint, length: int) -> Match | None:
     growth = mixture.length * layout.rate / mixture.rate - length
     lag = _choose_lag(signal, original, np.abs(scores), growth, resampled=signal is not mixture)
     polarity = float(np.sign(scores[reach + lag]))
-    delay = lag + _match_skew(filtered, original, margin + lag)
-    shortfall = 1 - polarity * _score_at(signal, original, delay, length)
-    uncertainty = layout.step * (0.02 + 4 * math.sqrt(max(shortfall, 0) / np.count_nonzero(original.signs)))
+    delay, score = _refine(signal, original, lag + _match_skew(filtered, original, margin + lag), length)
+    shortfall = 1 - polarity * score
+    uncertainty = layout.step * (0.02 + 4 * math.sqrt(max(shortfall, 0) / original.live))
     delay = _snap(delay, uncertainty, growth, layout.rate / mixture.rate)
     powers = probes.band_powers(advance(signal, delay, length), layout)
     if not powers.any() or np.abs(balance_db(powers) - original.balance_db).max() > MAX_IMBALANCE_DB:
@@ -97,7 +97,7 @@ def _scores(filtered: Floats, original: Fingerprint, lags: int) -> Floats:
     for sign, cell, position in zip(original.signs, layout.cells, original.positions, strict=True):
         if sign:
             (np.add if sign > 0 else np.subtract)(total, filtered[position:][:lags] * scale[cell:][:lags], out=total)
-    return total / max(np.count_nonzero(original.signs), 1)
+    return total / max(original.live, 1)
 
 
 def _running_maximum(values: Floats, points: int, step: int) -> Floats:
@@ -110,9 +110,11 @@ def _running_maximum(values: Floats, points: int, step: int) -> Floats:
     return values
 
 
-def _score_at(signal: Signal, original: Fingerprint, delay: float, length: int) -> float:
-    filtered = probes.band_passed(advance(signal, delay, length), original.layout, original.layout.step)
-    return float(_scores(filtered[original.layout.step :], original, 1)[0])
+def _refine(signal: Signal, original: Fingerprint, delay: float, length: int) -> tuple[float, float]:
+    """Measure again with the delay undone, which removes the error of interpolating. Return delay and score."""
+    margin = 2 * original.layout.step
+    filtered = probes.band_passed(advance(signal, delay, length), original.layout, margin)
+    return delay + _match_skew(filtered, original, margin), float(_scores(filtered[margin:], original, 1)[0])
 
 
 def _choose_lag(signal: Signal, original: Fingerprint, scores: Floats, growth: float, resampled: bool) -> int:
@@ -142,8 +144,9 @@ def _hints(
     moved = (onset - original.onset) * BLOCK
     by_length = [(growth, 1.0), (growth, padding)]
     by_onset = [(moved, 1.0), (moved, 2.0 * BLOCK), (moved, padding)]
-    if original.onset == MAX_ONSET or (onset * BLOCK <= padding and growth < moved - padding):
-        return by_length + by_onset  # The file is shorter and opens with sound: its start was cut off.
+    keeps_intro = abs(moved) <= padding < onset * BLOCK
+    if original.onset == MAX_ONSET or (growth < -original.onset * BLOCK and not keeps_intro):
+        return by_length + by_onset  # The first sound may have been cut off.
     if abs(growth - moved) <= 2 * BLOCK:
         return by_length[:1] + by_onset
     return by_onset + by_length
