@@ -16,6 +16,7 @@ from iss_codec.support.signal import Signal
 CONTAINERS = ("wav", "w64", "aiff", "caf", "flac", "ogg")
 
 _SEEKS_EXACTLY = ("PCM", "FLOAT", "DOUBLE", "ULAW", "ALAW")
+_OGG_PAGE_LIMIT = 65307
 _UNKNOWN_LENGTH = 1 << 62
 # libsndfile reads what is left of a truncated file, and only its log tells.
 _SHORT_CHUNK = re.compile(r"^ *(?:data|SSND|riff|Riff size) *: (\d+) \(should be (\d+)\)", re.MULTILINE)
@@ -32,7 +33,8 @@ def open_sound_file(resources: ExitStack, path: Path) -> Signal | None:
         return None
     check_layout(path, file.samplerate, file.channels)
     _check_complete(path, file.extra_info)
-    if not 0 < file.frames < _UNKNOWN_LENGTH:
+    is_misread = file.subtype.startswith("MPEG") or (file.format == "OGG" and _is_chained(path))
+    if is_misread or not 0 < file.frames < _UNKNOWN_LENGTH:
         return None
     check_length(path, file.samplerate, file.frames)
     signal = _FileSignal(path, file)
@@ -41,6 +43,14 @@ def open_sound_file(resources: ExitStack, path: Path) -> Signal | None:
         return signal
     blocks = (signal.frames(start, min(start + BLOCK, file.frames)) for start in range(0, file.frames, BLOCK))
     return SpooledSignal(Spool(resources, file.channels), blocks, file.samplerate, file.channels, file.frames)
+
+
+def _is_chained(path: Path) -> bool:
+    """Tell whether an Ogg file ends with another stream than it begins with. libsndfile stops after the first."""
+    with path.open("rb") as file:
+        serial = file.read(18)[14:]
+        file.seek(max(file.seek(0, os.SEEK_END) - _OGG_PAGE_LIMIT, 0))
+        return any(other != serial for other in re.findall(rb"OggS\0.{9}(.{4})", file.read(), re.DOTALL))
 
 
 def _check_complete(path: Path, log: str) -> None:

@@ -153,7 +153,7 @@ def _choose_layout(mixture: Signal, envelope: Floats, side: bool, count: int) ->
 def _safe_blocks(envelope: Floats, rate: int) -> tuple[int, int]:
     """Return the blocks that outlast a trimmed start and end, or all of them if only the edges have sound."""
     total, guard = len(envelope), math.ceil(MAX_DELAY_SECONDS * rate / BLOCK)
-    first = guard if total > 1.2 * guard else total // 4
+    first = min(guard, total * 7 // 10) if total > guard // 4 else total // 4
     last = total - min(guard, (total - first) // 4)
     return (first, last) if envelope[first:last].max() > 0.1 * envelope.max() else (0, total)
 

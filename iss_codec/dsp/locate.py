@@ -15,6 +15,8 @@ from iss_codec.support.signal import Signal
 MIN_SCORE = 0.72
 """A score is 1 for the mixture itself and about 0 for unrelated audio."""
 MAX_IMBALANCE_DB = 3.0
+_NOISE_FLOOR = 1e-3
+"""Keeps the faint noise between sounds from matching as well as a sound."""
 _CODEC_PADDING_SECONDS = 0.08
 _ROUNDING = 1e-5
 """Relative error that float32 arithmetic may leave, as when stems are summed in another order."""
@@ -73,7 +75,7 @@ def locate(mixture: Signal, original: Fingerprint, length: int) -> Match | None:
     if np.abs(scores).max() < MIN_SCORE:
         return None
     growth = mixture.length * layout.rate / mixture.rate - length
-    lag = _choose_lag(signal, original, np.abs(scores), growth, resampled=signal is not mixture)
+    lag = _choose_lag(signal, original, scores, growth, resampled=signal is not mixture)
     polarity = float(np.sign(scores[reach + lag]))
     delay, score = _refine(signal, original, lag + _match_skew(filtered, original, margin + lag), length)
     shortfall = 1 - polarity * score
@@ -92,6 +94,7 @@ def _scores(filtered: Floats, original: Fingerprint, lags: int) -> Floats:
     """Return, for offsets from 0 up, the mean over probes of sign · value / the largest magnitude in its cell."""
     layout = original.layout
     largest = _running_maximum(np.abs(filtered), layout.points, layout.step)
+    largest = np.maximum(largest, _NOISE_FLOOR * largest.max())
     scale = np.divide(1, largest, out=np.zeros_like(largest), where=largest > 0)
     total = np.zeros(lags)
     for sign, cell, position in zip(original.signs, layout.cells, original.positions, strict=True):
@@ -117,12 +120,12 @@ def _refine(signal: Signal, original: Fingerprint, delay: float, length: int) ->
     return delay + _match_skew(filtered, original, margin), float(_scores(filtered[margin:], original, 1)[0])
 
 
-def _choose_lag(signal: Signal, original: Fingerprint, scores: Floats, growth: float, resampled: bool) -> int:
+def _choose_lag(signal: Signal, original: Fingerprint, signed: Floats, growth: float, resampled: bool) -> int:
     """Return the best lag. Loops and steady tones match equally at many, and there the file's edges decide."""
-    layout, reach = original.layout, len(scores) // 2
+    layout, reach, scores = original.layout, len(signed) // 2, np.abs(signed)
     best = scores.max()
     # Noise blurs the scores, and so does a delay that falls between samples.
-    blur = 0.002 + 0.75 * (1 - best) + (0.02 if resampled else 0)
+    blur = 0.002 + 0.4 * math.sqrt(max(1 - best, 0)) + (0.02 if resampled else 0)
     ties = np.flatnonzero(scores >= max(best - blur, MIN_SCORE))
     if ties[-1] - ties[0] > 2 * layout.step:
         level = math.sqrt(
@@ -131,7 +134,7 @@ def _choose_lag(signal: Signal, original: Fingerprint, scores: Floats, growth: f
         padding = _CODEC_PADDING_SECONDS * layout.rate
         for hint, radius in _hints(signal, original, level, growth, padding):
             if len(near := ties[np.abs(ties - reach - hint) <= radius]):
-                ties = near
+                ties = near[signed[near] > 0] if signed[near].max() > 0 else near  # Inverted polarity is rare.
                 break
     return int(ties[scores[ties].argmax()]) - reach
 

@@ -13,6 +13,7 @@ BLOCK = 256
 CENTRES = (2000.0, 1000.0, 500.0, 250.0, 125.0, 62.5, 4000.0, 8000.0)
 LOW_EDGES = (20.0, 250.0, 1000.0, 3500.0)
 """Below 3500 Hz, audio survives every codec and sample rate."""
+MIN_POINTS = 12
 MAX_POINTS = 127
 ONSET_LEVEL = 0.1
 MAX_ONSET = 0xFFFF
@@ -37,15 +38,17 @@ class Layout:
 
     @property
     def points(self) -> int:
-        """Points in a cell."""
-        return min(MAX_POINTS, max(1, self.span // (self.count * self.step)))
+        """Points in a cell. In a very short span the cells overlap."""
+        fitting = -(-self.span // self.step)
+        return min(MAX_POINTS, fitting, max(MIN_POINTS, self.span // (self.count * self.step)))
 
     @property
     def cells(self) -> Ints:
         """The first sample of each cell, from `start`. Irregular, so that no steady beat can fall between them all."""
         index = np.arange(self.count)
         slack = max(0, self.span // self.count - self.points * self.step)
-        return index * self.span // self.count + slack * (index * index * 37 % 101) // 101
+        starts = index * self.span // self.count + slack * (index * index * 37 % 101) // 101
+        return np.minimum(starts, self.span - 1 - (self.points - 1) * self.step)
 
     @property
     def grid(self) -> Ints:

@@ -52,6 +52,20 @@ def test_integer_formats_of_ffmpeg(tmp_path):
     assert snr(tones(), samples_of(compress(tmp_path / "a.m4a", tones(), codec="alac"))) > 70
 
 
+def test_chained_ogg_is_read_to_its_end(tmp_path):
+    first, second = (save(tmp_path / name, part) for name, part in (("a.ogg", tones()), ("b.ogg", tones(pitch=300))))
+    first.write_bytes(first.read_bytes() + second.read_bytes())
+    samples = samples_of(first)
+    assert samples.shape[1] == pytest.approx(40_000, abs=2048)
+    start = np.correlate(samples[0, 18_000:], tones(pitch=300)[0, :18_000]).argmax() + 18_000
+    assert snr(tones(pitch=300)[:, :18_000], samples[:, start : start + 18_000]) > 20
+
+
+def test_mp3_inside_wav(tmp_path):
+    samples = samples_of(compress(tmp_path / "a.wav", tones(), codec="libmp3lame"))
+    assert snr(tones(), samples[:, 1105:21105]) > 20
+
+
 def test_itunes_gapless_tag_sets_the_length(tmp_path):
     path = compress(tmp_path / "a.m4a", tones(), use_editlist="0")
     file = MP4(path)

@@ -120,6 +120,10 @@ def test_a_changed_end_does_not_mislead(kind, delay, tail):
     assert aligned(original, given).delay == delay
 
 
+def test_a_short_clip_may_lose_half_its_length():
+    assert aligned(song()[:, : 2 * RATE], song()[:, RATE : 2 * RATE]).delay == -RATE
+
+
 def test_lead_in_need_not_be_silent():
     for kind in ("song", "loop"):
         original = AUDIO[kind]()
@@ -154,7 +158,7 @@ def test_a_delay_between_samples_is_undone():
     ("name", "options", "codec_delay"),
     [("a.mp3", {}, 0), ("a.mp3", {"write_xing": "0"}, 1105), ("a.aac", {}, 1024), ("a.opus", {}, 0)],
 )
-@pytest.mark.parametrize("kind", ["real", "loop"])
+@pytest.mark.parametrize("kind", ["real", "loop", "clicks"])
 def test_lossy_round_trips_are_found_to_the_sample(tmp_path, musdb_clip, kind, name, options, codec_delay):
     original = 0.5 * sum(musdb_clip[0].values()).T if kind == "real" else AUDIO[kind]()
     rate = 48000 if name == "a.opus" else RATE
