@@ -50,10 +50,8 @@ def is_unchanged(mixture: Signal, original: Fingerprint) -> bool:
     if abs(level - original.level) > error + original.level * (10 ** (0.51 * LEVEL_STEP_DB / 20) - 1):
         return False
     filtered = probes.band_passed(mixture, layout, layout.step)
-    shortfall = (
-        np.abs(filtered[layout.step + layout.grid]).max(axis=1)
-        - original.signs * filtered[layout.step + original.positions]
-    )
+    span = filtered[layout.step :]
+    shortfall = np.abs(span[layout.grid]).max(axis=1) - original.signs * span[original.positions]
     if (shortfall[original.signs != 0] > 2 * error).any():
         return False
     before, at, after = original.sums(filtered, layout.step * np.arange(3))
@@ -128,9 +126,8 @@ def _choose_lag(signal: Signal, original: Fingerprint, signed: Floats, growth: f
     blur = 0.002 + 0.4 * math.sqrt(max(1 - best, 0)) + (0.02 if resampled else 0)
     ties = np.flatnonzero(scores >= max(best - blur, MIN_SCORE))
     if ties[-1] - ties[0] > 2 * layout.step:
-        level = math.sqrt(
-            probes.band_powers(advance(signal, int(scores.argmax()) - reach, layout.start + layout.span), layout).sum()
-        )
+        candidate = advance(signal, int(scores.argmax()) - reach, layout.start + layout.span)
+        level = math.sqrt(probes.band_powers(candidate, layout).sum())
         padding = _CODEC_PADDING_SECONDS * layout.rate
         for hint, radius in _hints(signal, original, level, growth, padding):
             if len(near := ties[np.abs(ties - reach - hint) <= radius]):

@@ -3,6 +3,9 @@ import functools
 import numpy as np
 import pytest
 import soxr
+from hypothesis import given as for_all
+from hypothesis import settings
+from hypothesis import strategies as st
 
 from iss_codec.audio.read import read_audio
 from iss_codec.dsp.align import Alignment, Shape, align
@@ -87,6 +90,19 @@ def test_unchanged_mixture_is_accepted_as_it_is_however_it_was_saved(kind):
         found = align(given, fingerprint, RATE, *original.shape)
         assert (found.delay, found.gain, found.describe()) == (0, 1.0, None)
         assert found.to_encoded(given) is given
+
+
+@settings(max_examples=100)
+@for_all(st.integers(0, 2**32), st.sampled_from([8000, 44100, 192000]), st.sampled_from([16, 24, 99]))
+def test_any_unchanged_signal_is_accepted(seed, rate, bits):
+    random = np.random.default_rng(seed)
+    shape = int(random.integers(1, 3)), int(10 ** random.uniform(0, 4.5))
+    sound = random.choice([random.normal(size=shape), np.sin(np.indices(shape)[1] * 10 ** random.uniform(-4, 0.5))])
+    gate = random.random(shape[1]) < random.choice([1, 1e-3])
+    original = (sound * gate + random.choice([0, 0, 3])) * 10 ** random.uniform(-7, 0)
+    saved = np.rint(original * 2.0 ** (bits - 1)) / 2.0 ** (bits - 1)
+    fingerprint = make_fingerprint(signal(original, rate), int(random.integers(300)))
+    assert align(signal(saved, rate), fingerprint, rate, *shape).describe() is None
 
 
 def test_unchanged_mixture_is_only_read_in_part():
