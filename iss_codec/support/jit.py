@@ -1,4 +1,4 @@
-"""The two ways in which kernels are compiled. Both are cached on disk and release the interpreter lock."""
+"""The ways in which kernels are compiled. All are cached on disk and release the interpreter lock."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -10,9 +10,18 @@ Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
 def exact(function: Kernel) -> Kernel:
     """Compile with strict IEEE arithmetic, so that + - * / and sqrt give the same bits on every machine."""
-    return cast(Kernel, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return _compile(function)
 
 
 def fast(function: Kernel) -> Kernel:
     """Compile with reordered and fused arithmetic, for results that only need a tolerance."""
-    return cast(Kernel, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=True)(function))
+    return _compile(function, fastmath=True)
+
+
+def leaf(function: Kernel) -> Kernel:
+    """Compile like `exact`, for a kernel that allocates nothing and so can pass arrays on without counting them."""
+    return _compile(function, _nrt=False)
+
+
+def _compile(function: Kernel, **options: Any) -> Kernel:
+    return cast(Kernel, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))

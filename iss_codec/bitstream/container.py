@@ -1,0 +1,167 @@
+"""The file: a checksummed header with a table of segments, then each segment with its own checksum."""
+
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from enum import IntFlag
+from itertools import accumulate
+
+from iss_codec.bitstream.fields import FieldReader, FieldWriter, check_range, corrupt
+from iss_codec.bitstream.limits import MAX_SEGMENT_LENGTH, MAX_SEGMENT_SAMPLES, SEGMENT_UNIT
+from iss_codec.model.structure import Header
+from iss_codec.support import limits
+from iss_codec.support.errors import FormatError
+
+MAGIC = b"\x89ISS"
+VERSION = 1
+CHECKSUM_BYTES = 4
+_SIZE_BYTES = 3
+_PREAMBLE_BYTES = len(MAGIC) + 1 + _SIZE_BYTES
+_RATE_BITS, _CHANNEL_BITS, _STEM_BITS, _COLOUR_BITS, _TAG_BYTES = 18, 1, 5, 24, 4
+_LENGTH_ORDER, _UNIT_ORDER, _NAME_ORDER, _BLOB_ORDER, _SEGMENT_ORDER, _TOOLS_ORDER = 20, 5, 3, 6, 12, 7
+_COLOUR_TAG = b"colr"
+
+
+class Tool(IntFlag):
+    """The coding tools that a segment may use. The header lists those that any segment does."""
+
+    BINARY = 1
+    HIDDEN = 2
+    EQUALISER = 4
+    REFINEMENT = 8
+    CORRECTION = 16
+    WAVEFORM = 32
+    GATES = 64
+
+
+@dataclass(frozen=True)
+class Container:
+    """A file whose header has been read. Segments are checked when they are asked for."""
+
+    data: bytes
+    header: Header
+    tools: Tool
+    offsets: tuple[int, ...]  # of each segment, then of the end
+
+    def payload(self, index: int) -> bytes:
+        """Return a segment's bytes, or say what is wrong with them."""
+        start, stop = self.offsets[index : index + 2]
+        if stop > len(self.data):
+            raise FormatError(
+                f"the side information is truncated, at {len(self.data)} of {self.offsets[-1]} bytes; "
+                "get a whole copy, or decode the rest with --salvage"
+            )
+        if not _is_sealed(self.data[start:stop]):
+            first, last = (sample / self.header.rate for sample in self.header.span(index))
+            raise FormatError(
+                f"the side information is corrupt from {first:.2f} s to {last:.2f} s; "
+                "get a fresh copy, or decode the rest with --salvage"
+            )
+        return self.data[start : stop - CHECKSUM_BYTES]
+
+    def check(self) -> None:
+        """Refuse a file that is damaged anywhere."""
+        for index in range(self.header.segments):
+            self.payload(index)
+        if extra := len(self.data) - self.offsets[-1]:
+            raise FormatError(
+                f"the side information is corrupt: {extra} bytes follow its end; get a fresh copy, or add --salvage"
+            )
+
+
+def write_container(header: Header, payloads: Sequence[bytes]) -> bytes:
+    fields, tools = FieldWriter(), 0
+    for payload in payloads:
+        tools |= FieldReader(payload).fixed(len(Tool))
+    fields.golomb(tools, _TOOLS_ORDER)
+    fields.fixed(header.rate, _RATE_BITS)
+    fields.fixed(header.channels - 1, _CHANNEL_BITS)
+    fields.fixed(len(header.names) - 1, _STEM_BITS)
+    fields.golomb(header.length, _LENGTH_ORDER)
+    fields.golomb(header.segment_length // SEGMENT_UNIT, _UNIT_ORDER)
+    for name in header.names:
+        fields.blob(name.encode(), _NAME_ORDER)
+    fields.blob(header.fingerprint, _BLOB_ORDER)
+    for payload in payloads:
+        fields.golomb(len(payload), _SEGMENT_ORDER)
+    chunks = [_COLOUR_TAG + _write_colours(header.colours)] if set(header.colours) != {None} else []
+    fields.golomb(len(chunks))
+    for chunk in chunks:
+        fields.blob(chunk, _BLOB_ORDER)
+    body = fields.finish()
+    return b"".join(map(_seal, [MAGIC + bytes([VERSION]) + len(body).to_bytes(_SIZE_BYTES) + body, *payloads]))
+
+
+def read_container(data: bytes) -> Container:
+    """Read the header, refusing a foreign, newer, truncated or corrupt one, each in its own words."""
+    if not data or not MAGIC.startswith(data[: len(MAGIC)]):
+        raise FormatError("this is not iss side information; give a file that `iss encode` or `iss embed` wrote")
+    if len(data) > len(MAGIC) and data[len(MAGIC)] > VERSION:
+        raise _newer(f"format version {data[len(MAGIC)]}")
+    end = _PREAMBLE_BYTES + int.from_bytes(data[len(MAGIC) + 1 : _PREAMBLE_BYTES]) + CHECKSUM_BYTES
+    if len(data) < end:
+        raise FormatError("the side information is truncated within its header; get a whole copy")
+    if not _is_sealed(data[:end]):
+        raise corrupt("the header fails its checksum")
+    check_range("the format version", data[len(MAGIC)], 1, VERSION)
+    fields = FieldReader(data[_PREAMBLE_BYTES : end - CHECKSUM_BYTES])
+    tools = fields.golomb(_TOOLS_ORDER)
+    if tools >> len(Tool):
+        raise _newer(f"coding tool {tools.bit_length() - 1}")
+    rate = check_range("the sample rate", fields.fixed(_RATE_BITS), limits.MIN_RATE, limits.MAX_RATE)
+    channels, stems = fields.fixed(_CHANNEL_BITS) + 1, fields.fixed(_STEM_BITS) + 1
+    length = check_range("the number of samples", fields.golomb(_LENGTH_ORDER), 1, limits.MAX_SECONDS * rate)
+    longest = min(MAX_SEGMENT_LENGTH, MAX_SEGMENT_SAMPLES // (stems * channels))
+    segment_length = check_range("the segment length", fields.golomb(_UNIT_ORDER) * SEGMENT_UNIT, SEGMENT_UNIT, longest)
+    names = tuple(_read_name(fields) for _ in range(stems))
+    if len(set(names)) < stems:
+        raise corrupt("two stems have one name")
+    fingerprint = fields.blob(_BLOB_ORDER)
+    sizes = [fields.golomb(_SEGMENT_ORDER) + CHECKSUM_BYTES for _ in range(-(-length // segment_length))]
+    header = Header(rate, channels, length, segment_length, names, _read_chunks(fields, stems), fingerprint)
+    return Container(data, header, Tool(tools), tuple(accumulate(sizes, initial=end)))
+
+
+def _seal(data: bytes) -> bytes:
+    return data + zlib.crc32(data).to_bytes(CHECKSUM_BYTES)
+
+
+def _is_sealed(data: bytes) -> bool:
+    return _seal(data[:-CHECKSUM_BYTES]) == data
+
+
+def _newer(feature: str) -> FormatError:
+    return FormatError(f"the side information comes from a newer iss (it needs {feature}); upgrade iss")
+
+
+def _read_name(fields: FieldReader) -> str:
+    name = fields.blob(_NAME_ORDER)
+    check_range("the size of a stem name", len(name), 1, limits.MAX_NAME_BYTES)
+    try:
+        return name.decode()
+    except UnicodeDecodeError:
+        raise corrupt("a stem name is not UTF-8") from None
+
+
+def _write_colours(colours: Sequence[int | None]) -> bytes:
+    fields = FieldWriter()
+    for colour in colours:
+        fields.fixed(colour is not None, 1)
+        if colour is not None:
+            fields.fixed(colour, _COLOUR_BITS)
+    return fields.finish()
+
+
+def _read_chunks(fields: FieldReader, stems: int) -> tuple[int | None, ...]:
+    """Return the colours. An unknown chunk is skipped, unless a capital first letter says that it is required."""
+    colours: tuple[int | None, ...] = (None,) * stems
+    for _ in range(fields.golomb()):
+        chunk = fields.blob(_BLOB_ORDER)
+        tag, content = chunk[:_TAG_BYTES], FieldReader(chunk[_TAG_BYTES:])
+        if len(tag) < _TAG_BYTES or not tag.isalnum():
+            raise corrupt("a chunk has no name")
+        if tag == _COLOUR_TAG:
+            colours = tuple(content.fixed(_COLOUR_BITS) if content.fixed(1) else None for _ in range(stems))
+        elif tag[:1].isupper():
+            raise _newer(f"the chunk {tag.decode()}")
+    return colours

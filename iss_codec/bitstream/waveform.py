@@ -1,0 +1,71 @@
+"""The waveform layer's stream: trellis indices, frame by frame, slot by slot, from low bins to high."""
+
+import numpy as np
+
+from iss_codec.bitstream import trellis
+from iss_codec.bitstream.arithmetic import Coder, code_escape, code_mixed, code_raw
+from iss_codec.bitstream.trellis import DECAY, KINDS, MAX_INDEX, NEXT_STATE, UNARY, classify, close_row, open_row
+from iss_codec.model.posterior import Posterior
+from iss_codec.support.arrays import Floats, Ints
+from iss_codec.support.jit import leaf
+
+FIRST_EVIDENCE = 6.0
+MEMORY = 256.0
+
+
+def write_waveform(layout: Posterior, values: Ints) -> bytes:
+    coder = Coder.writer(values.size)
+    _code(coder, layout, values)
+    return coder.finish()
+
+
+def read_waveform(layout: Posterior, data: bytes) -> Ints:
+    values = np.zeros((*layout.steps.shape, layout.edges[-1]), np.int32)
+    _code(Coder.reader(data), layout, values)
+    return values
+
+
+def _code(coder: Coder, layout: Posterior, values: Ints) -> None:
+    odds = trellis.first_odds().ravel()
+    table = np.stack([odds, np.full_like(odds, FIRST_EVIDENCE)], axis=1)
+    scratch = *trellis.new_history(*values.shape[1:]), np.zeros(1, np.uint64)
+    _code_rows(coder.registers, coder.buffer, table, layout.spreads, layout.edges, values, *scratch)
+
+
+@leaf
+def _code_rows(
+    registers: Ints,
+    buffer: Ints,
+    table: Floats,
+    spreads: Floats,
+    edges: Ints,
+    values: Ints,
+    history: Floats,
+    row: Floats,
+    bins: Ints,
+    context: Ints,
+) -> None:
+    """Code each index as its high part in unary, its low `shift` bits raw, and a raw sign unless it is 0."""
+    for t in range(len(values)):
+        for slot in range(values.shape[1]):
+            count = open_row(spreads[t, slot], edges, slot, history, row, bins)
+            state, left, recent = 0, 0.0, 0.0
+            for i in range(count):
+                value, odd = values[t, slot, bins[i]], state & 1
+                size_class, shift = classify(row[1, i], row[2, i], left, recent)
+                first = (size_class * KINDS + (2 if shift else odd)) * UNARY
+                index, high = (abs(value) + 1) >> 1, 0
+                while high < UNARY:
+                    context[0] = first + high
+                    if not code_mixed(registers, buffer, table, context, MEMORY, index >> shift > high):
+                        break
+                    high += 1
+                if high == UNARY:
+                    high += code_escape(registers, buffer, (index >> shift) - UNARY)
+                index, size = min((high << shift) + code_raw(registers, buffer, shift, index), MAX_INDEX), 0
+                if index:
+                    size = 2 * index - odd
+                    negative = code_raw(registers, buffer, np.int64(1), np.int64(value < 0))
+                    values[t, slot, bins[i]] = -size if negative else size
+                state, left, recent = NEXT_STATE[state, index & 1], float(size), recent + DECAY * (size - recent)
+            close_row(values[t, slot], count, slot, history, row, bins)

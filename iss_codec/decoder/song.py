@@ -1,0 +1,103 @@
+"""Decoding a whole song, or any range of it, a segment at a time on threads."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from iss_codec.bitstream.container import Container, read_container
+from iss_codec.bitstream.payload import read_outline, read_segment
+from iss_codec.decoder.overlap import fold_ends, read_extended
+from iss_codec.decoder.synthesis import synthesise
+from iss_codec.dsp.align import align
+from iss_codec.model.segment import OVERLAP
+from iss_codec.support.arrays import Floats
+from iss_codec.support.errors import FormatError, IssError
+from iss_codec.support.progress import Progress, silent
+from iss_codec.support.signal import Signal
+from iss_codec.support.threads import ordered_map
+
+
+def decode_range(
+    container: Container,
+    mixture: Signal,
+    stems: Sequence[int],
+    start: int,
+    stop: int,
+    progress: Progress = silent,
+    lost: set[int] | None = None,
+) -> Iterator[Floats]:
+    """Yield consecutive blocks [len(stems), C, n] from start to stop, given the mixture as it was encoded.
+
+    With a set for `lost`, a damaged segment decodes as silence and its index is added to the set.
+    """
+    header = container.header
+
+    def decode(index: int) -> Floats:
+        samples = read_extended(mixture, header, index)
+        try:
+            segment = read_segment(read_outline(container, index))
+        except FormatError:
+            if lost is None:
+                raise
+            lost.add(index)
+            return np.zeros((len(stems), *samples.shape), np.float32)
+        return synthesise(segment, fold_ends(samples, header, index), stems, header, index)
+
+    first, last = max(start - OVERLAP, 0), min(stop + OVERLAP, header.length) - 1
+    indices = range(first // header.segment_length, last // header.segment_length + 1)
+    tail = np.zeros((len(stems), header.channels, 2 * OVERLAP), np.float32)
+    for index, block in zip(indices, ordered_map(decode, indices), strict=True):
+        block[..., : 2 * OVERLAP] += tail
+        tail = block[..., -2 * OVERLAP :].copy()
+        origin, end = (sample - OVERLAP for sample in header.span(index))
+        begin, end = max(start, origin), stop if index == indices[-1] else min(stop, end)
+        progress("decoding", index - indices[0] + 1, len(indices))
+        if begin < end:
+            yield block[..., begin - origin : end - origin]
+
+
+class Decoder:
+    """Side information and the mixture that a listener has, lined up. Stems come out on that mixture's timeline."""
+
+    def __init__(self, data: bytes, mixture: Signal, salvage: bool = False) -> None:
+        self._container = read_container(data)
+        if not salvage:
+            self._container.check()
+        header = self._container.header
+        self._lost: set[int] | None = set() if salvage else None
+        self.mixture = mixture
+        self.alignment = align(mixture, header.fingerprint, header.rate, header.channels, header.length)
+        self.names, self.colours = header.names, header.colours
+        self.rate, self.channels, self.length = mixture.rate, mixture.channels, mixture.length
+
+    def sample_range(self, start: float, duration: float | None) -> tuple[int, int]:
+        """Turn seconds into samples, stopping at the end of the song."""
+        seconds = self.length / self.rate
+        if not (0 <= start < seconds and round(start * self.rate) < self.length):
+            raise IssError(f"the start is {start:g} s and the song lasts {seconds:.2f} s; start within it")
+        first = round(start * self.rate)
+        if duration is None:
+            return first, self.length
+        if not duration * self.rate > 0.5:
+            raise IssError(f"the duration is {duration:g} s; give one of at least a sample")
+        return first, min(first + round(min(duration, seconds) * self.rate), self.length)
+
+    def blocks(
+        self, start: int = 0, stop: int | None = None, progress: Progress = silent, stems: Sequence[int] | None = None
+    ) -> Iterator[Floats]:
+        """Yield consecutive float32 blocks [stems, C, n]."""
+        stems = range(len(self.names)) if stems is None else stems
+        mixture = self.alignment.to_encoded(self.mixture)
+        decode = partial(decode_range, self._container, mixture, stems, progress=progress, lost=self._lost)
+        return self.alignment.from_encoded(decode, len(stems), start, self.length if stop is None else stop)
+
+    def lost_seconds(self) -> list[tuple[float, float]]:
+        """Return the time ranges that salvaging has left silent so far, with neighbours joined."""
+        header, ranges = self._container.header, []
+        lost = self._lost or set()
+        firsts, lasts = (sorted(index for index in lost if index + side not in lost) for side in (-1, 1))
+        for first, last in zip(firsts, lasts, strict=True):
+            start, stop = (sample + self.alignment.delay for sample in (header.span(first)[0], header.span(last)[1]))
+            ranges.append((max(start, 0) / header.rate, max(stop, 0) / header.rate))
+        return ranges

@@ -1,0 +1,96 @@
+"""The orthonormal MDCT and its sine twin, the MDST, as folding followed by a type-IV transform.
+
+Together the two are a short-time Fourier transform with a window of two hops and 50 % overlap (Malvar's modulated
+complex lapped transform): the MDCT is its real part and the MDST its negated imaginary part.
+"""
+
+from functools import cache
+
+import numpy as np
+from scipy import fft
+
+from iss_codec.support.arrays import Floats
+from iss_codec.support.jit import fast
+
+COSINE, SINE = 1, -1
+import os
+WA=float(os.environ.get("WA",0))
+
+@cache
+def _window(reach: int) -> tuple[Floats, Floats]:
+    """Return (sin a_i, cos a_i) with a_i = pi/4 (1 + (i + 1/2) / reach): the sine window, seen from its midpoint."""
+    t = (1 + (np.arange(reach) + 0.5) / reach)/2
+    angle = np.pi / 2 * ((1-WA)*t+WA*np.sin(np.pi/2*t)**2)
+    return np.sin(angle).astype(np.float32), np.cos(angle).astype(np.float32)
+
+
+@fast
+def _rotate(rows: Floats, first: int, stop: int, spacing: int, near: Floats, far: Floats) -> None:
+    reach = len(near)
+    for row in rows:
+        for boundary in range(first, stop, spacing):
+            after, before = row[boundary : boundary + reach], row[boundary - reach : boundary]
+            for i in range(reach):
+                mirror = np.uint64(reach - 1 - i)
+                right, left = after[i], before[mirror]
+                after[i] = near[i] * right + far[i] * left
+                before[mirror] = near[i] * left - far[i] * right
+
+
+def fold(samples: Floats, boundaries: range, reach: int, polarity: int) -> None:
+    """Rotate, in place, each pair of samples mirrored about a boundary b, for i < reach.
+
+        x[b + i]     <- sin a_i x[b + i]     + polarity cos a_i x[b - 1 - i]
+        x[b - 1 - i] <- sin a_i x[b - 1 - i] - polarity cos a_i x[b + i]
+
+    samples: contiguous float32 [..., n]. The opposite polarity undoes it.
+    """
+    near, far = _window(reach)
+    rows = samples.reshape(-1, samples.shape[-1])
+    _rotate(rows, boundaries.start, boundaries.stop, boundaries.step, near, far * np.float32(polarity))
+
+
+def analyse(samples: Floats, hop: int, polarity: int = COSINE) -> Floats:
+    """Transform samples [..., n], padded with zeros to whole frames, to coefficients [..., frames, hop]."""
+    length = samples.shape[-1]
+    frames = -(-length // hop)
+    padded = np.empty((*samples.shape[:-1], frames * hop), np.float32)
+    padded[..., :length] = samples
+    padded[..., length:] = 0
+    fold(padded, range(hop, frames * hop, hop), hop // 2, polarity)
+    return _type_four(padded.reshape(*samples.shape[:-1], frames, hop), polarity)
+
+
+def synthesise(coefficients: Floats, polarity: int = COSINE) -> Floats:
+    """Invert `analyse`: [..., frames, hop] to [..., frames * hop]."""
+    *leading, frames, hop = coefficients.shape
+    samples = _type_four(np.array(coefficients, np.float32, order="C"), polarity).reshape(*leading, frames * hop)
+    fold(samples, range(hop, frames * hop, hop), hop // 2, -polarity)
+    return samples
+
+
+def analyse_both(samples: Floats, hop: int) -> Floats:
+    """Return the MDCT and the MDST of samples [..., n] as [2, ..., frames, hop]."""
+    return np.stack([analyse(samples, hop, COSINE), analyse(samples, hop, SINE)])
+
+
+def synthesise_both(spectrum: Floats) -> Floats:
+    """Invert `analyse_both` as c + w (s - c), where c and s are the two inverses. Averaging cancels their aliasing.
+
+    w is 1/2 but for a straight ramp from 0 over the first and the last half hop. The MDST has the wrong symmetry at
+    the ends, and would leave a click where two segments are unfolded.
+    """
+    samples, difference = synthesise(spectrum[0], COSINE), synthesise(spectrum[1], SINE)
+    reach = spectrum.shape[-1] // 2
+    ramp = (np.arange(reach, dtype=np.float32) + 0.5) / reach
+    difference -= samples
+    difference[..., :reach] *= ramp
+    difference[..., -reach:] *= ramp[::-1]
+    difference *= 0.5
+    samples += difference
+    return samples
+
+
+def _type_four(blocks: Floats, polarity: int) -> Floats:
+    transform = fft.dct if polarity == COSINE else fft.dst
+    return transform(blocks, type=4, norm="ortho", overwrite_x=True)

@@ -1,0 +1,83 @@
+"""Moving errors into and out of the posterior's basis, in a time linear in the number of axes."""
+
+import numpy as np
+
+from iss_codec.model.posterior import Posterior
+from iss_codec.support.arrays import Floats, Ints
+from iss_codec.support.jit import fast
+
+SMALLEST_VALUE = 1.25
+"""What a value of 1 stands for: the dead zone pushes the centre of its cell outwards."""
+
+
+def project(errors: Floats, layout: Posterior) -> Floats:
+    """Return the coefficients [T, K, hop] of the stems' errors [stems, C, T, hop], in steps.
+
+    c = norm (r_k - pull . sum_used a_i r_i). The hidden source's error is what brings the sum to nothing.
+    """
+    coefficients = np.zeros((*layout.steps.shape, errors.shape[-1]), np.float32)
+    _project(errors, coefficients, layout.edges, layout.axes, layout.steps, layout.order, layout.vectors, layout.coded)
+    return coefficients
+
+
+def expand(values: Ints, layout: Posterior, stems: int, channels: int) -> Floats:
+    """Return the stems' errors [stems, C, T, hop] that coefficients [T, K, hop] stand for: `project` transposed."""
+    errors = np.zeros((stems, channels, len(values), values.shape[-1]), np.float32)
+    _expand(values, errors, layout.edges, layout.axes, layout.steps, layout.order, layout.vectors, layout.coded)
+    return errors
+
+
+@fast
+def _project(
+    errors: Floats, out: Floats, edges: Ints, axes: Floats, steps: Floats, order: Ints, vectors: Floats, coded: Ints
+) -> None:
+    stems, channels, frames, hop = errors.shape
+    last = channels - 1
+    row = np.zeros((stems + 1, channels, hop), np.float32)
+    sum_x, sum_y = np.empty(hop), np.empty(hop)
+    for t in range(frames):
+        for c in range(channels):
+            for n in range(hop):
+                row[stems, c, n] = 0
+            for j in range(stems):
+                for n in range(hop):
+                    row[j, c, n] = errors[j, c, t, n]
+                    row[stems, c, n] -= errors[j, c, t, n]
+        for n in range(hop):
+            sum_x[n] = sum_y[n] = 0.0
+        for f in range(len(edges) - 1):
+            for place in range(order.shape[2] * coded[t, f]):
+                k = order[t, f, place]
+                x, y, per_step, j = axes[k, 0, f], axes[k, 1, f], 1 / steps[t, k], k >> last
+                px, py, norm = vectors[t, f, place, 0], vectors[t, f, place, 1], vectors[t, f, place, 2]
+                for n in range(np.uint64(edges[f]), np.uint64(edges[f + 1])):
+                    along = x * row[j, 0, n] + y * row[j, last, n]
+                    out[t, k, n] = norm * (along * per_step - px * sum_x[n] - py * sum_y[n])
+                    sum_x[n] += x * along
+                    sum_y[n] += y * along
+
+
+@fast
+def _expand(
+    values: Ints, out: Floats, edges: Ints, axes: Floats, steps: Floats, order: Ints, vectors: Floats, coded: Ints
+) -> None:
+    stems, channels, frames, hop = out.shape
+    last = channels - 1
+    sum_x, sum_y = np.empty(hop), np.empty(hop)
+    for t in range(frames):
+        for n in range(hop):
+            sum_x[n] = sum_y[n] = 0.0
+        for f in range(len(edges) - 1):
+            for place in range(order.shape[2] * np.int64(coded[t, f]) - 1, -1, -1):
+                k = order[t, f, place]
+                x, y, step, j = axes[k, 0, f], axes[k, 1, f], steps[t, k], k >> last
+                px, py, norm = vectors[t, f, place, 0], vectors[t, f, place, 1], vectors[t, f, place, 2]
+                for n in range(np.uint64(edges[f]), np.uint64(edges[f + 1])):
+                    value = values[t, k, n]
+                    own = norm * value * (SMALLEST_VALUE if abs(value) == 1 else 1.0)
+                    along = step * (own - step * (x * sum_x[n] + y * sum_y[n]))
+                    sum_x[n] += own * px
+                    sum_y[n] += own * py
+                    if j < stems:
+                        out[j, 0, t, n] += x * along
+                        out[j, last, t, n] += y * along

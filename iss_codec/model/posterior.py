@@ -1,0 +1,144 @@
+"""The basis in which the Wiener filter's error is coded, and the spread of each coefficient. Bit-exact.
+
+Each axis k, divided by its quantiser step, is a scalar source with variance v_k that enters the mixture through a
+column a_k. The errors of the K axes sum to nothing in the mixture, so they lie in K - C dimensions. C axes serve as
+pivots; each further one adds the orthonormal vector
+
+    n = norm (e_k - sum_used (a_i . pull) e_i),  pull = G^-1 a_k,  G = sum_used a_i a_i^T,  norm = (1 + a_k . pull)^-1/2
+
+and its coefficient is stored in slot k. Mono runs through the same 2 x 2 algebra with a dummy second channel.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from iss_codec.model import prior
+from iss_codec.model.scale import STEP_DIVISIONS, from_code
+from iss_codec.model.structure import LevelFactors, Model
+from iss_codec.support.arrays import Floats, Ints
+from iss_codec.support.jit import exact
+
+HIDDEN_STEP = 16.0
+"""The hidden source's step over the largest stem's: nobody hears it, so its error has almost no weight."""
+RIDGE = 2.0**-40
+"""Added to the diagonal of a 2 x 2 matrix, relative to its trace, so that it always has an inverse."""
+
+
+class Posterior(NamedTuple):
+    step_codes: Ints  # [active stems]
+    cutoff: int  # a spread under 2 ** -cutoff steps is not coded
+    edges: Ints  # [F + 1]
+    axes: Floats  # [K, 2, F] unit directions
+    steps: Floats  # [T, K]
+    spreads: Floats  # [T, K, F] in steps; 0 for a slot that is not coded
+    order: Ints  # [T, F, K] axes in the order of use, pivots first
+    vectors: Floats  # [T, F, K, 3] pull and norm, by place in the order
+    coded: Ints  # [T, F] 1 where any slot is coded
+
+
+def posterior(model: Model, step_codes: Ints, cutoff: int) -> Posterior:
+    """Lay out the basis from the transmitted factors alone: parsing never depends on the mixture."""
+    grid = model.grid
+    sources = [source for source in model.sources if isinstance(source, LevelFactors)]
+    source_steps = list(from_code(step_codes, STEP_DIVISIONS))
+    if model.hidden is not None:
+        source_steps.append(HIDDEN_STEP * max(source_steps))
+    steps = [step * prior.envelope_gains(s.envelope, grid) for step, s in zip(source_steps, sources, strict=True)]
+    count = len(sources) * grid.channels
+    result = Posterior(
+        step_codes,
+        cutoff,
+        grid.edges,
+        prior.axes(sources, grid),
+        np.ascontiguousarray(np.repeat(steps, grid.channels, axis=0).T),
+        np.zeros((grid.frames, count, grid.bands)),
+        np.zeros((grid.frames, grid.bands, count), np.uint8),
+        np.zeros((grid.frames, grid.bands, count, 3)),
+        np.zeros((grid.frames, grid.bands), np.uint8),
+    )
+    _lay_out(prior.variances(sources, grid), grid.channels, 0.25**cutoff, *result[3:])
+    return result
+
+
+@exact
+def invert(xx: float, xy: float, yy: float) -> tuple[float, float, float]:
+    """Invert the symmetric matrix [[xx, xy], [xy, yy]] after adding the ridge."""
+    ridge = (xx + yy) * RIDGE
+    xx, yy = xx + ridge, yy + ridge
+    scale = 1.0 / (xx * yy - xy * xy)
+    return yy * scale, -xy * scale, xx * scale
+
+
+@exact
+def quadratic(xx: float, xy: float, yy: float, x: float, y: float) -> float:
+    """Return (x, y) [[xx, xy], [xy, yy]] (x, y)^T."""
+    return x * (xx * x + xy * y) + y * (xy * x + yy * y)
+
+
+@exact
+def _lay_out(
+    variances: Floats,
+    channels: int,
+    least: float,
+    axes: Floats,
+    steps: Floats,
+    spreads: Floats,
+    order: Ints,
+    vectors: Floats,
+    coded: Ints,
+) -> None:
+    """Order the axes of every cell greedily, and find each vector's spread.
+
+    The first pivot has the largest v |a|^2, the second the largest v (a x a_first)^2, and each later axis the largest
+    v (1 + a . pull). With H = sum_used v_i a_i a_i^T and the mixture's covariance M, the squared spread is
+    norm^2 (v_k + pull^T H pull - r^T M^-1 r), where r = v_k a_k - H pull.
+    """
+    frames, count, bands = variances.shape
+    v, x, y = np.empty(count), np.empty(count), np.empty(count)
+    used = np.empty(count, np.bool_)
+    for t in range(frames):
+        for f in range(bands):
+            mxx = mxy = myy = largest = 0.0
+            for k in range(count):
+                v[k] = variances[t, k, f] / (steps[t, k] * steps[t, k])
+                x[k], y[k] = steps[t, k] * axes[k, 0, f], steps[t, k] * axes[k, 1, f]
+                mxx, mxy, myy = mxx + v[k] * x[k] * x[k], mxy + v[k] * x[k] * y[k], myy + v[k] * y[k] * y[k]
+                largest = max(largest, v[k])
+                used[k] = False
+            if largest < least:
+                continue
+            mxx, mxy, myy = invert(mxx, mxy, myy)
+            gxx = gxy = gyy = hxx = hxy = hyy = ixx = ixy = iyy = 0.0
+            k = 0
+            for place in range(count):
+                if place >= channels:
+                    ixx, ixy, iyy = invert(gxx, gxy, gyy)
+                previous, best = k, -np.inf
+                for other in range(count):
+                    if used[other]:
+                        continue
+                    if place >= channels:
+                        merit = 1.0 + quadratic(ixx, ixy, iyy, x[other], y[other])
+                    elif place == 0:
+                        merit = x[other] * x[other] + y[other] * y[other]
+                    else:
+                        cross = x[other] * y[previous] - y[other] * x[previous]
+                        merit = cross * cross
+                    if v[other] * merit > best:
+                        k, best = other, v[other] * merit
+                used[k] = True
+                order[t, f, place] = k
+                if place >= channels:
+                    px, py = ixx * x[k] + ixy * y[k], ixy * x[k] + iyy * y[k]
+                    squared_norm = 1.0 / (1.0 + (px * x[k] + py * y[k]))
+                    hx, hy = hxx * px + hxy * py, hxy * px + hyy * py
+                    explained = quadratic(mxx, mxy, myy, v[k] * x[k] - hx, v[k] * y[k] - hy)
+                    squared_spread = squared_norm * (v[k] + (px * hx + py * hy) - explained)
+                    vectors[t, f, place, 0], vectors[t, f, place, 1] = px, py
+                    vectors[t, f, place, 2] = np.sqrt(squared_norm)
+                    if squared_spread >= least:
+                        spreads[t, k, f] = np.sqrt(squared_spread)
+                        coded[t, f] = 1
+                gxx, gxy, gyy = gxx + x[k] * x[k], gxy + x[k] * y[k], gyy + y[k] * y[k]
+                hxx, hxy, hyy = hxx + v[k] * x[k] * x[k], hxy + v[k] * x[k] * y[k], hyy + v[k] * y[k] * y[k]
