@@ -1,1 +1,41 @@
-"""Informed source separation: side information that turns a mixture back into its stems."""
+"""Informed source separation: side information that turns a mixture back into its stems.
+
+The names in `__all__` are the whole public API. They load on first use, so that the command starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from iss_codec.support.errors import FormatError, IssError, WrongMixtureError
+
+if TYPE_CHECKING:
+    from iss_codec.api import Encoded, decode, encode, info
+    from iss_codec.separation.api import SourceModel, separate, train
+
+_HOMES = {
+    **dict.fromkeys(("Encoded", "decode", "encode", "info"), "iss_codec.api"),
+    **dict.fromkeys(("SourceModel", "separate", "train"), "iss_codec.separation.api"),
+}
+
+__all__ = [
+    "Encoded",
+    "FormatError",
+    "IssError",
+    "SourceModel",
+    "WrongMixtureError",
+    "decode",
+    "encode",
+    "info",
+    "separate",
+    "train",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return list(__all__)

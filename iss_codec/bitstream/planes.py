@@ -5,11 +5,11 @@ import numpy as np
 from iss_codec.bitstream.arithmetic import Coder, code_mixed
 from iss_codec.support.arrays import Floats, Ints
 from iss_codec.support.jit import leaf
-import os
+
 FEATURES = 7
 FEATURE_SIZE = 128
-FIRST_EVIDENCE = float(os.environ.get("PE",0.6))
-MEMORY = float(os.environ.get("PM",10))
+FIRST_EVIDENCE = 0.6
+MEMORY = 10.0
 
 
 def new_table() -> Floats:
@@ -24,7 +24,7 @@ def code_plane(coder: Coder, table: Floats, levels: Ints, top: int, interleaved:
     """
     padded = np.pad(levels.astype(np.int32), ((1, 0), (2, 1)))
     columns, contexts = np.zeros(padded.shape[1], np.int64), np.zeros(FEATURES, np.uint64)
-    _code_plane(coder.registers, coder.buffer, table, padded, top, interleaved, columns, contexts, FIRST_EVIDENCE, MEMORY)
+    _code_plane(coder.registers, coder.buffer, table, padded, top, interleaved, columns, contexts)
     return padded[1:, 2:-1]
 
 
@@ -36,7 +36,7 @@ def _near(difference: int, reach: int) -> int:
 
 @leaf
 def _code_plane(
-    registers: Ints, buffer: Ints, table: Floats, q: Ints, top: int, interleaved: int, columns: Ints, contexts: Ints, FIRST_EVIDENCE, MEMORY
+    registers: Ints, buffer: Ints, table: Floats, q: Ints, top: int, interleaved: int, columns: Ints, contexts: Ints
 ) -> None:
     """Find each level by asking "is it above i?", starting from the level on its left and walking up or down."""
     for row in range(1, len(q)):

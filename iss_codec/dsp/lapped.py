@@ -13,14 +13,12 @@ from iss_codec.support.arrays import Floats
 from iss_codec.support.jit import fast
 
 COSINE, SINE = 1, -1
-import os
-WA=float(os.environ.get("WA",0))
+
 
 @cache
 def _window(reach: int) -> tuple[Floats, Floats]:
     """Return (sin a_i, cos a_i) with a_i = pi/4 (1 + (i + 1/2) / reach): the sine window, seen from its midpoint."""
-    t = (1 + (np.arange(reach) + 0.5) / reach)/2
-    angle = np.pi / 2 * ((1-WA)*t+WA*np.sin(np.pi/2*t)**2)
+    angle = np.pi / 4 * (1 + (np.arange(reach) + 0.5) / reach)
     return np.sin(angle).astype(np.float32), np.cos(angle).astype(np.float32)
 
 

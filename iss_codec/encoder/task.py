@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from iss_codec.bitstream.container import write_container
 from iss_codec.decoder.overlap import fold_ends, read_extended
+from iss_codec.encoder.levels import LEVEL_BLOCK
 from iss_codec.model.structure import Grid, Header
 from iss_codec.support.arrays import Bools, Floats
 from iss_codec.support.progress import Progress
@@ -52,6 +54,12 @@ class Task:
     @property
     def energies(self) -> Floats:
         return self.levels.sum(axis=1)
+
+    @cached_property
+    def segment_energies(self) -> Floats:
+        """[J, segments]"""
+        starts = np.arange(0, self.header.length, self.header.segment_length) // LEVEL_BLOCK
+        return np.add.reduceat(self.levels, starts, axis=1)
 
     @property
     def audible(self) -> Bools:

@@ -43,6 +43,10 @@ class Header:
     def segments(self) -> int:
         return -(-self.length // self.segment_length)
 
+    def kbps(self, size: int) -> float:
+        """Return the rate, in kbit/s, of a file of this many bytes."""
+        return size * 8 / 1000 * self.rate / self.length
+
     def span(self, index: int) -> tuple[int, int]:
         """Return the first sample of a segment and the one after its last."""
         return index * self.segment_length, min((index + 1) * self.segment_length, self.length)

@@ -1,6 +1,6 @@
 """Finding the stem that a user names."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from iss_codec.support.errors import IssError
 from iss_codec.support.names import fold
@@ -14,3 +14,8 @@ def find_name(names: Sequence[str], wanted: str) -> int:
         if fold(name) == fold(str(wanted)):
             return index
     raise IssError(f"there is no stem named {wanted!r}; choose from {', '.join(names)}")
+
+
+def find_names(names: Sequence[str], wanted: Iterable[str] | None) -> list[int]:
+    """Return the indices of the wanted stems, each once, or of all the stems for None."""
+    return list(range(len(names)) if wanted is None else dict.fromkeys(find_name(names, name) for name in wanted))

@@ -1,0 +1,62 @@
+"""What a file holds, read from its header and its segments' fields."""
+
+from collections import Counter
+from typing import Any
+
+from iss_codec.bitstream.container import CHECKSUM_BYTES, VERSION, Tool, read_container
+from iss_codec.bitstream.payload import Outline, read_outline
+from iss_codec.model.structure import Header, Refinement
+from iss_codec.nmf.guided import WEIGHTS
+
+
+def summarise(data: bytes) -> dict[str, Any]:
+    """Return plain JSON values. docs/usage.md lists the keys."""
+    container = read_container(data)
+    container.check()
+    header = container.header
+    bits = Counter(header=8 * container.offsets[0], checksums=8 * CHECKSUM_BYTES * header.segments)
+    segments = []
+    for index in range(header.segments):
+        outline = read_outline(container, index)
+        bits.update(outline.bits)
+        segments.append(_describe_segment(header, index, outline))
+    colours = [None if colour is None else f"#{colour:06x}" for colour in header.colours]
+    return {
+        "format_version": VERSION,
+        "sample_rate": header.rate,
+        "channels": header.channels,
+        "samples": header.length,
+        "seconds": header.length / header.rate,
+        "bytes": len(data),
+        "bitrate": header.kbps(len(data)),
+        "stems": [{"name": name, "colour": colour} for name, colour in zip(header.names, colours, strict=True)],
+        "tools": _names(container.tools),
+        "bits": dict(bits),
+        "segments": segments,
+    }
+
+
+def _names(tools: Tool) -> list[str]:
+    return [str(tool.name).lower() for tool in tools]
+
+
+def _describe_segment(header: Header, index: int, outline: Outline) -> dict[str, Any]:
+    return {
+        "start": header.span(index)[0] / header.rate,
+        "window": 2 * outline.grid.hop,
+        "bands": outline.grid.bands,
+        "components": [count or 0 for count in outline.components[:-1]],
+        "tools": _names(outline.tools),
+        "refinement": _describe_refinement(outline.refinement) if outline.refinement else None,
+    }
+
+
+def _describe_refinement(refinement: Refinement) -> dict[str, Any]:
+    constraint = refinement.constraint and {
+        "measure": refinement.constraint.measure.name.lower(),
+        "factor": refinement.constraint.factor.name.lower(),
+        "logarithmic": refinement.constraint.logarithmic,
+        "power": refinement.constraint.power,
+        "weight": WEIGHTS[refinement.weight],
+    }
+    return {"iterations": refinement.iterations, "beta": refinement.beta, "constraint": constraint}

@@ -1,0 +1,82 @@
+"""Turn a song's stems into a small side-information file.
+
+STEMS is audio files, one folder, or one .stem.mp4. A file named mixture.* among them is the mixture. With none, the
+sum of the stems is written beside the output as <output>.mixture.wav.
+
+  iss encode stems/ -o song.iss
+  iss encode drums.wav bass.wav vocals.wav --mixture master.flac --sdr 30 -o song.iss
+  iss encode stems/ --bitrate 16 --weight vocals=4 -o song.iss
+"""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from iss_codec.cli.console import add_output, note, printable, progress_bar
+from iss_codec.cli.pairs import parse_pairs
+from iss_codec.encoder.settings import DEFAULT_EFFORT, DEFAULT_KBPS_PER_STEM, MAX_EFFORT, PROFILES, Settings
+from iss_codec.jobs import encode_files
+
+if TYPE_CHECKING:
+    from iss_codec.encoder.song import Encoded
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("stems", type=Path, nargs="+", metavar="STEMS", help="audio files, a folder or a stem file")
+    add_output(parser, "FILE", "the side information to write, such as song.iss")
+    parser.add_argument("--mixture", type=Path, metavar="FILE", help="the mixture that listeners have")
+    add_settings(parser)
+    parser.add_argument("--verify", action="store_true", help="decode the written file, and keep it only if it is right")
+
+
+def add_settings(parser: argparse.ArgumentParser) -> None:
+    goal = parser.add_mutually_exclusive_group()
+    goal.add_argument(
+        "--bitrate",
+        type=float,
+        metavar="KBPS",
+        help=f"a ceiling on the file's kbit/s over all stems (default: {DEFAULT_KBPS_PER_STEM:g} for each stem)",
+    )
+    goal.add_argument("--sdr", type=float, metavar="DB", help="give every audible stem at least this SDR")
+    parser.add_argument(
+        "--weight", action="append", default=[], metavar="STEM=N", help="count a stem's quality N times, as in vocals=4"
+    )
+    parser.add_argument("--profile", choices=PROFILES, default=PROFILES[0], help="paper: only the 2016 paper's tools")
+    parser.add_argument(
+        "--effort",
+        type=int,
+        default=DEFAULT_EFFORT,
+        metavar="N",
+        help=f"from 0, the fastest, to {MAX_EFFORT}, the widest search (default: {DEFAULT_EFFORT})",
+    )
+
+
+def settings_from(args: argparse.Namespace) -> Settings:
+    weights = parse_pairs(args.weight, "--weight", "vocals=4")
+    return Settings(args.bitrate, args.sdr, weights, args.profile, args.effort)
+
+
+def run(args: argparse.Namespace) -> None:
+    settings, notes = settings_from(args), list[str]()
+    with progress_bar() as progress:
+        encoded = encode_files(
+            args.stems,
+            args.output,
+            settings,
+            mixture=args.mixture,
+            overwrite=args.force,
+            verify=args.verify,
+            progress=progress,
+            note=notes.append,
+        )
+    for message in notes:
+        note(message)
+    print_result(f"{args.output}{' (verified)' * args.verify}", encoded)
+
+
+def print_result(title: str, encoded: "Encoded") -> None:
+    each = encoded.bitrate / len(encoded.sdr)
+    print(printable(f"{title}: {len(encoded.data):,} bytes, {encoded.bitrate:.2f} kbit/s ({each:.2f} per stem)"))
+    width = max(len(printable(name)) for name in encoded.sdr)
+    for name, sdr in encoded.sdr.items():
+        print(f"  {printable(name):{width}}  " + ("silent" if sdr is None else f"{sdr:6.2f} dB SDR"))

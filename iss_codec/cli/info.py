@@ -1,0 +1,50 @@
+"""Show the stems, the parameters and the bits that each layer takes.
+
+  iss info song.iss
+  iss info song-with-stems.flac --json
+"""
+
+import argparse
+import json
+from pathlib import Path
+from typing import Any
+
+from iss_codec.bitstream.summary import summarise
+from iss_codec.cli.console import printable
+from iss_codec.jobs import blaming, read_side_information
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("side", type=Path, metavar="FILE", help="a .iss file, or audio that carries one")
+    parser.add_argument("--json", action="store_true", help="print JSON, with each segment's parameters")
+
+
+def run(args: argparse.Namespace) -> None:
+    data = read_side_information(args.side)
+    with blaming(args.side):
+        summary = summarise(data)
+    print(json.dumps(summary, indent=2) if args.json else "\n".join(map(printable, _lines(args.side, summary))))
+
+
+def _lines(path: Path, summary: dict[str, Any]) -> list[str]:
+    segments, stems, seconds = summary["segments"], summary["stems"], summary["seconds"]
+    lines = [
+        f"{path}: format {summary['format_version']}, {summary['bytes']:,} bytes, {summary['bitrate']:.2f} kbit/s",
+        f"audio     {seconds:.2f} s, {summary['sample_rate']} Hz, {'mono' if summary['channels'] == 1 else 'stereo'}",
+        f"segments  {len(segments)}, with windows of {_span([each['window'] for each in segments])} samples "
+        f"and {_span([each['bands'] for each in segments])} bands",
+        f"tools     {', '.join(summary['tools']) or 'none'}",
+        "stems",
+    ]
+    for index, stem in enumerate(stems):
+        counts = _span([each["components"][index] for each in segments])
+        lines.append(f"  {stem['name']}: {counts} components" + (f", colour {stem['colour']}" if stem["colour"] else ""))
+    lines.append("layers")
+    for layer, bits in summary["bits"].items():
+        if bits:
+            lines.append(f"  {layer:12}{bits:12,} bits{bits / seconds / 1000:9.2f} kbit/s{bits / 8 / summary['bytes']:7.1%}")
+    return lines
+
+
+def _span(values: list[int]) -> str:
+    return str(values[0]) if min(values) == max(values) else f"{min(values)} to {max(values)}"

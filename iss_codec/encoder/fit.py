@@ -1,0 +1,143 @@
+"""Fitting every source's level factors together, so that the whole segment costs least.
+
+Each round reweighs the cells (objective.py) and updates each component once. Components are added while the factors
+are still continuous, and removed, once they are quantised, when they do not pay for their bits.
+"""
+
+from collections.abc import Sequence
+from typing import cast
+
+import numpy as np
+
+from iss_codec.bitstream.limits import MAX_COMPONENTS, most_components
+from iss_codec.encoder import spatial
+from iss_codec.encoder.component import TINY, Component, transition_prices
+from iss_codec.encoder.components import add_outer, basis_terms
+from iss_codec.encoder.objective import reweigh
+from iss_codec.model import prior
+from iss_codec.model.scale import FLOOR_DIVISIONS, MAX_OCTAVES, from_code
+from iss_codec.model.structure import Grid, LevelFactors
+from iss_codec.support.arrays import Floats, Ints
+from iss_codec.encoder.knobs import K
+
+LOWEST_FLOOR = 1e-3
+
+
+class SourceFit:
+    """One source's magnitudes [C, T, F], in units of its water level, and its components so far."""
+
+    def __init__(self, covariance: Floats, step: float, envelope: Ints, grid: Grid) -> None:
+        self.grid, self.envelope, self.water = grid, envelope, step * K.water**0.5
+        self.water_by_frame = self.water * prior.envelope_gains(envelope, grid)
+        covariance = covariance / np.square(self.water_by_frame)[:, None]
+        self.angles = spatial.choose_angles(covariance, grid)
+        self.truth = spatial.axis_magnitudes(covariance, self.angles, grid)
+        self.leaks = spatial.choose_leaks(self.truth, grid)
+        typical = np.exp(spatial.group_sums(np.log(self.truth[0] + 1e-9).mean(axis=0), grid) / np.bincount(grid.group_of_band))
+        self._set_floors(K.floor * typical)
+        basis = self.truth.mean(axis=1)
+        self.components = [Component(basis, self.truth.sum(axis=(0, 2)) / (basis.sum() + np.float32(TINY)))]
+
+    def _set_floors(self, floors: Floats) -> None:
+        octaves = np.log2(np.maximum(floors, LOWEST_FLOOR) * self.water)
+        self.floors = spatial.hold(np.clip(octaves, -MAX_OCTAVES, MAX_OCTAVES))
+        self._floor = (from_code(self.floors, FLOOR_DIVISIONS) / self.water).astype(np.float32)
+
+    def render(self, model: Floats) -> None:
+        """Write the model's magnitudes [C, T, F]."""
+        model[0], model[1:] = self._floor[self.grid.group_of_band], 0
+        for component in self.components:
+            add_outer(model, component.gain, component.basis, 1.0)
+        if self.grid.channels == 2:
+            model += (0.5**self.leaks).astype(np.float32)[self.grid.group_of_band] * model[::-1]
+
+    def grow(self, weights: Floats, residuals: Floats, count: int) -> None:
+        """Start new components from frames that the model explains badly, though not from the very worst."""
+        missed = (weights * np.square(np.maximum(residuals, 0))).sum(axis=(0, 2))
+        for _ in range(count):
+            frame = np.argsort(missed, kind="stable")[len(missed) * 97 // 100]
+            missed[max(frame - 3, 0) : frame + 4] = 0
+            self.components.insert(0, Component(np.maximum(residuals[:, frame], 0), np.zeros(len(missed), np.float32)))
+
+    def update_floors(self, weights: Floats, residuals: Floats) -> None:
+        """Move each floor to its least-squares value, by two octaves at most."""
+        steady, before = np.ones(self.grid.frames, np.float32), self._floor
+        numerator, denominator = (spatial.group_sums(x[0], self.grid) for x in basis_terms(weights, residuals, steady))
+        self._set_floors(np.clip(before + numerator / (denominator + TINY), before / 4, before * 4))
+        residuals[0] -= (self._floor - before)[self.grid.group_of_band]
+
+    def factors(self) -> LevelFactors:
+        grid, components = self.grid, self.components
+        return LevelFactors(
+            np.array([each.basis_levels for each in components], np.uint8).reshape(-1, grid.channels, grid.bands),
+            np.array([each.gain_levels for each in components], np.uint8).reshape(-1, grid.frames),
+            np.array([each.scale for each in components], np.int32),
+            self.floors,
+            self.leaks,
+            self.angles,
+            self.envelope,
+        )
+
+
+class _Weighting:
+    """The weights of every source's cells, which follow the model from round to round."""
+
+    def __init__(self, sources: Sequence[SourceFit], grid: Grid) -> None:
+        self.truth = np.stack([source.truth for source in sources])
+        self.model, self._weights = np.empty_like(self.truth), np.zeros_like(self.truth)
+        self._widths = np.diff(grid.edges).astype(np.float64)
+        angles = [source.angles[grid.group_of_band] for source in sources]
+        self._columns = np.concatenate([prior.directions(angle, grid.channels) for angle in angles])
+        water = np.array([source.water_by_frame for source in sources])
+        water /= water.max()
+        self._water = np.repeat(water, grid.channels, axis=0)
+        levels, power = np.square(water, dtype=np.float32)[:, None, :, None], np.square(self.truth)
+        mixture = (power * levels).sum(axis=(0, 1))
+        widths = self._widths.astype(np.float32)
+        self._least = K.eps * widths / (1 + mixture / levels)
+        self._inertia = K.prox * widths * np.log1p(power)
+
+    def update(self, trust: float) -> None:
+        model, truth, weights = (x.reshape(-1, *x.shape[2:]) for x in (self.model, self.truth, self._weights))
+        reweigh(model, truth, self._columns, self._water, self._widths, trust, weights, K.listen)
+
+    def problem(self, source: int, cautious: bool) -> tuple[Floats, Floats]:
+        """Return one source's (weights, residuals)."""
+        weights, model = self._weights[source] + self._least[source], self.model[source]
+        residuals = self.truth[source] - model
+        if cautious:
+            residuals *= weights
+            weights += self._inertia[source] / (1 + model * model)
+            residuals /= weights
+        return weights, residuals
+
+
+def fit_factors(sources: Sequence[SourceFit], grid: Grid, components: int, rounds: int) -> list[LevelFactors]:
+    """Run `rounds` continuous rounds and `rounds` x 2/3 quantised ones, with at most `components` for a source."""
+    most = min(components, MAX_COMPONENTS, most_components(grid) // len(sources), grid.frames)
+    births, quantised_rounds = -(-most // max(rounds - 4, 1)), max(2 * rounds // 3, 2)
+    weighting = _Weighting(sources, grid)
+    for stage in range(-rounds, quantised_rounds):
+        for source, model in zip(sources, weighting.model, strict=True):
+            source.render(model)
+        weighting.update(0.5 if stage < 2 - rounds else K.trust)
+        prices = _prices(sources)
+        for number, source in enumerate(sources):
+            weights, residuals = weighting.problem(number, cautious=stage >= 0)
+            if stage < -2 and len(source.components) < most:
+                source.grow(weights, residuals, min(births, most - len(source.components)))
+            if stage < 0:
+                kept = [each for each in source.components if each.update(weights, residuals)]
+            else:
+                options = prices, source.water, stage >= 2, K.prune if 0 < stage < quantised_rounds - 2 else 1.0
+                kept = [each for each in source.components if each.quantise(weights, residuals, *options)]
+            source.components = kept
+            if K.lsfloor and stage >= K.lsfloor - 1 and stage < quantised_rounds - 1:
+                source.update_floors(weights, residuals)
+    return [source.factors() for source in sources]
+
+
+def _prices(sources: Sequence[SourceFit]) -> tuple[Floats, Floats]:
+    quantised = [each for source in sources for each in source.components if each.gain_levels is not None]
+    bases, gains = [each.basis_levels for each in quantised], [each.gain_levels for each in quantised]
+    return transition_prices(cast(list[Ints], bases)), transition_prices(cast(list[Ints], gains))

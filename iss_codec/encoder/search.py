@@ -1,0 +1,88 @@
+"""The search for one segment's model: window, level factors, equaliser and hidden source, then the optional layers.
+
+Candidates are coded in full and compared by squared error in steps plus the price of their bits.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from iss_codec.bitstream import limits
+from iss_codec.decoder.equalise import equalise
+from iss_codec.dsp import lapped
+from iss_codec.encoder import mismatch
+from iss_codec.encoder.fit import SourceFit, fit_factors
+from iss_codec.encoder.segment import Coded, code_segment
+from iss_codec.encoder.spatial import covariances
+from iss_codec.encoder.task import Excerpt
+from iss_codec.encoder.window import choose_hop
+from iss_codec.model.posterior import HIDDEN_STEP
+from iss_codec.model.structure import GROUPS, Equaliser, Grid, Model, Refinement
+from iss_codec.support.arrays import Floats, Ints
+from iss_codec.encoder.knobs import K
+
+
+@dataclass(frozen=True)
+class Effort:
+    bands: int
+    components: int
+    rounds: int
+    other_hops: bool = False
+    refinements: tuple[Refinement, ...] = ()
+
+
+_REFINEMENTS = (Refinement(1, beta=1), Refinement(2, beta=0))
+EFFORTS = (
+    Effort(bands=192, components=6, rounds=5),
+    Effort(bands=256, components=10, rounds=8),
+    Effort(bands=384, components=14, rounds=11),
+    Effort(bands=448, components=18, rounds=15, other_hops=True, refinements=_REFINEMENTS[:1]),
+    Effort(bands=512, components=24, rounds=24, other_hops=True, refinements=_REFINEMENTS),
+)
+
+
+def search_segment(excerpt: Excerpt, steps: Floats, envelopes: Ints, effort: Effort, most_silences: int) -> Coded:
+    """Return the cheapest coding at these steps [J], with these envelopes [J, blocks]."""
+
+    def code(model: Model) -> Coded:
+        return code_segment(excerpt, model, steps, most_silences)
+
+    if not (active := excerpt.active):
+        return code(Model(excerpt.grid(limits.MAX_HOP, GROUPS), (None,) * len(steps)))
+    hop = K.hop or choose_hop([excerpt.stems[stem] for stem in active], steps[active], excerpt.header.rate)
+    hops = [hop, hop // 2, hop * 2] if effort.other_hops else [hop]
+    models = (
+        fit_model(excerpt, steps, envelopes, hop, effort) for hop in hops if limits.MIN_HOP <= hop <= limits.MAX_HOP
+    )
+    best = min(map(code, models), key=lambda coded: coded.cost)
+    refined = (code(replace(best.model, refinement=refinement)) for refinement in effort.refinements)
+    return min([best, *refined], key=lambda coded: coded.cost)
+
+
+def fit_model(excerpt: Excerpt, steps: Floats, envelopes: Ints, hop: int, effort: Effort) -> Model:
+    active = excerpt.active
+    grid = excerpt.grid(hop, GROUPS)
+    bands = min(K.bands or effort.bands, max(hop * effort.bands // 2048, effort.bands // 2), limits.most_bands(grid, len(active) + 1))
+    grid = replace(grid, bands=K.bands or bands)
+    sources = [
+        SourceFit(covariances(lapped.analyse_both(excerpt.stems[stem], hop), grid), steps[stem], envelopes[stem], grid)
+        for stem in active
+    ]
+    equaliser, hidden = _explain_mixture(excerpt, grid, steps[active].min())
+    if hidden is not None:
+        sources.append(SourceFit(hidden, HIDDEN_STEP * steps[active].max(), envelopes[active].max(axis=0), grid))
+    factors = fit_factors(sources, grid, K.comps or effort.components, K.rounds or effort.rounds)
+    stems = tuple(factors[active.index(stem)] if stem in active else None for stem in range(len(steps)))
+    return Model(grid, stems, None if hidden is None else factors[-1], equaliser)
+
+
+def _explain_mixture(excerpt: Excerpt, grid: Grid, step: float) -> tuple[Equaliser | None, Floats | None]:
+    """Return the equaliser and the hidden source's covariances, each where the mixture needs it."""
+    total = excerpt.stems.sum(axis=0)
+    if not mismatch.is_worth_modelling(excerpt.mixture - total, step):
+        return None, None
+    mixture, total = lapped.analyse_both(excerpt.mixture, grid.hop), lapped.analyse_both(total, grid.hop)
+    if equaliser := mismatch.fit_equaliser(mixture, total, step, grid.rate):
+        mixture = equalise(mixture, equaliser, grid.rate)
+    mixture -= total
+    return equaliser, covariances(mixture, grid) if mismatch.is_worth_modelling(mixture[0], step) else None
