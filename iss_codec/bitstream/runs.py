@@ -1,9 +1,11 @@
 """Binary factors as run lengths, range-coded with adaptive counts (Rohlfing and Becker, section III-A)."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
+from scipy.special import gammaln
 
 from iss_codec.bitstream.fields import corrupt
 from iss_codec.model.structure import BinaryFactors, Grid
@@ -29,31 +31,57 @@ def _frequencies(counts: Ints) -> Floats:
     return scaled.astype(np.float64)
 
 
+def _planes(sources: Sequence[BinaryFactors]) -> Iterator[Ints]:
+    """Yield all the bases as one sequence of bits, then all the gains."""
+    if any(len(source.gains) for source in sources):
+        yield np.concatenate([source.bases.ravel() for source in sources])
+        yield np.concatenate([source.gains.ravel() for source in sources])
+
+
+def _runs(bits: Ints) -> tuple[Ints, Ints]:
+    """Return each run's class and its place in the class.
+
+    Runs alternate, zeros first. A 0 put before the bits makes every run at least one long.
+    """
+    lengths = np.diff(np.flatnonzero(np.diff(bits, prepend=0)), prepend=-1, append=len(bits)) - 1
+    classes = np.searchsorted(_FIRSTS, lengths, "right") - 1
+    return classes, lengths - _FIRSTS[classes]
+
+
+def estimate_runs(sources: Sequence[BinaryFactors]) -> int:
+    """Return the size of `write_runs` within two words, far sooner.
+
+    The product of adaptive probabilities does not depend on the order of the runs: it is a ratio of gamma functions.
+    """
+    nats, prior = 0.0, _PRIOR / _INCREMENT
+    for bits in _planes(sources):
+        classes = _runs(bits)[0]
+        nats += _WIDTHS[classes].sum() * math.log(2)
+        for value in (0, 1):
+            counts = prior + np.bincount(classes[value::2], minlength=len(prior))
+            nats += gammaln(counts.sum()) - gammaln(prior.sum()) - (gammaln(counts) - gammaln(prior)).sum()
+    return _WORD.itemsize * math.ceil(nats / math.log(2) / (8 * _WORD.itemsize))
+
+
 def write_runs(sources: Sequence[BinaryFactors]) -> bytes:
-    """Code all the bases as one sequence of bits, then all the gains."""
     from constriction import stream
 
     encoder = stream.queue.RangeEncoder()
-    for planes in ([source.bases for source in sources], [source.gains for source in sources]):
-        bits = np.concatenate([plane.ravel() for plane in planes])
-        if len(bits):
-            _write_plane(encoder, bits, stream.model)
+    for bits in _planes(sources):
+        _write_plane(encoder, bits, stream.model)
     return encoder.get_compressed().astype(_WORD).tobytes()
 
 
 def _write_plane(encoder: Any, bits: Ints, models: Any) -> None:
-    """Runs alternate, zeros first. A 0 put before the bits makes every run at least one long."""
-    lengths = np.diff(np.flatnonzero(np.diff(bits, prepend=0)), prepend=-1, append=len(bits)) - 1
-    classes = np.searchsorted(_FIRSTS, lengths, "right") - 1
+    classes, places = _runs(bits)
     seen = _INCREMENT * (classes[:, None] == np.arange(len(_WIDTHS)))
     counts = _PRIOR - seen
     for value in (0, 1):
         counts[value::2] += np.cumsum(seen[value::2], axis=0)
-    category = models.Categorical(perfect=False)
-    for kind, length, frequencies in zip(classes.tolist(), lengths.tolist(), _frequencies(counts), strict=True):
-        encoder.encode(np.array([kind], np.int32), category, frequencies[None])
-        if _WIDTHS[kind]:
-            encoder.encode(length - int(_FIRSTS[kind]), models.Uniform(1 << int(_WIDTHS[kind])))
+    for kind, place, frequencies in zip(classes.tolist(), places.tolist(), _frequencies(counts), strict=True):
+        encoder.encode(kind, models.Categorical(frequencies, perfect=False))
+        if width := int(_WIDTHS[kind]):
+            encoder.encode(place, models.Uniform(1 << width))
 
 
 def read_runs(data: bytes, counts: Sequence[int], grid: Grid) -> list[BinaryFactors]:
@@ -75,7 +103,8 @@ def _read_plane(decoder: Any, rows: int, columns: int, models: Any) -> Ints:
     position = value = 0
     while rows and position < len(bits):
         kind = decoder.decode(models.Categorical(_frequencies(counts[value]), perfect=False))
-        length = 1 + int(_FIRSTS[kind]) + (decoder.decode(models.Uniform(1 << int(_WIDTHS[kind]))) if _WIDTHS[kind] else 0)
+        width = int(_WIDTHS[kind])
+        length = 1 + int(_FIRSTS[kind]) + (decoder.decode(models.Uniform(1 << width)) if width else 0)
         if position + length > len(bits):
             raise corrupt("a run passes the end of its factor")
         counts[value, kind] += _INCREMENT

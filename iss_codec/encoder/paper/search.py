@@ -1,0 +1,133 @@
+"""The paper profile for a whole song: sharing the bytes among segments, and finding how many a target needs."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+import numpy as np
+
+from iss_codec.bitstream.payload import write_payload
+from iss_codec.decoder.synthesis import estimate
+from iss_codec.encoder.paper.objective import Objective
+from iss_codec.encoder.paper.scene import energy, observe
+from iss_codec.encoder.paper.segment import best_model
+from iss_codec.encoder.task import Excerpt, Task
+from iss_codec.model.segment import Segment
+from iss_codec.support.arrays import Floats
+from iss_codec.support.threads import ordered_map
+
+Result = TypeVar("Result")
+
+FIRST_KBPS, MOST_KBPS = 0.25, 4.0
+"""For each stem, where the search for a target starts and where it gives up: masks gain little beyond."""
+_STRIDE = 4
+_SHORTEST_SECONDS = 4.0
+"""A shorter clip counts as this long there, since its bases cost as much."""
+_MOST_ROOM = 1 << 18
+"""More bytes than any segment can use."""
+_MARGIN_DB = 1e-3
+"""Covers the rounding between the errors of folded segments and those of the decoded song."""
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A payload for each segment, and the errors [segments, J] that they leave or are expected to."""
+
+    payloads: list[bytes]
+    errors: Floats
+
+
+def encode_paper(task: Task) -> list[bytes]:
+    """Return a payload for each segment: the best within the budget, or the smallest that meet the targets.
+
+    If even models without components pass the budget, they are returned. So is the nearest miss of the targets.
+    """
+    blank = survey(task)
+    if task.budget is not None:
+        return _spend(task, blank, blank.errors, task.weights * task.audible, task.budget).payloads
+    assert task.targets is not None
+    return _meet(task, blank, task.targets).payloads
+
+
+def survey(task: Task) -> Draft:
+    """Return the smallest payloads, with a guess at the errors that good ones will leave."""
+
+    def look(excerpt: Excerpt) -> tuple[bytes, Floats]:
+        scene = observe(excerpt)
+        return write_payload(Segment(scene.blank())), scene.expected_errors()
+
+    return _draft(each_segment(task, "analysing", look))
+
+
+def each_segment(task: Task, stage: str, work: Callable[[Excerpt], Result]) -> list[Result]:
+    """Work on the segments on threads, and report the progress."""
+    results, count = [], task.header.segments
+    task.progress(stage, 0, count)
+    for result in ordered_map(lambda index: work(task.excerpt(index)), range(count)):
+        results.append(result)
+        task.progress(stage, len(results), count)
+    return results
+
+
+def _draft(results: list[tuple[bytes, Floats]]) -> Draft:
+    return Draft([payload for payload, _ in results], np.array([errors for _, errors in results]))
+
+
+def _spend(task: Task, blank: Draft, expected: Floats, weights: Floats, budget: int) -> Draft:
+    """Search every segment within its share of the budget, and measure it with the decoder's filter."""
+    objectives = [Objective.of_segment(index, expected, weights, task.energies) for index in range(len(expected))]
+    stakes = np.array([objective.stake(errors) for objective, errors in zip(objectives, expected, strict=True)])
+    rooms = _rooms(task, blank, stakes, budget)
+
+    def code(excerpt: Excerpt) -> tuple[bytes, Floats]:
+        model = best_model(observe(excerpt), objectives[excerpt.index], rooms[excerpt.index], task.effort)
+        misses = estimate(model, excerpt.mixture, range(len(excerpt.stems)))
+        misses -= excerpt.stems
+        return write_payload(Segment(model)), energy(misses)
+
+    return _draft(each_segment(task, "searching", code))
+
+
+def _rooms(task: Task, blank: Draft, stakes: Floats, budget: int) -> list[int]:
+    """Share the spare bytes in proportion to the stakes, which is best if errors fall as a power of the size."""
+    least, shares = np.array([len(payload) for payload in blank.payloads]), stakes / (stakes.sum() or 1)
+    spare = budget - task.size(blank.payloads)
+
+    def rooms(spare: int) -> list[int]:
+        return (least + np.minimum(shares * max(spare, 0), _MOST_ROOM).astype(np.int64)).tolist()
+
+    # Longer payloads have longer entries in the header.
+    excess = task.size([bytes(room) for room in rooms(spare)]) - budget
+    return rooms(spare - max(excess + 1, 0))
+
+
+def _meet(task: Task, blank: Draft, targets: Floats) -> Draft:
+    """Bracket the budget, then bisect it. After each try, weight moves to the stems that are furthest short."""
+    allowed = np.where(task.audible, task.energies * 10 ** (-(targets + _MARGIN_DB) / 10), np.inf)
+
+    def shortfalls(draft: Draft) -> Floats:
+        return 10 * np.log10(np.maximum(draft.errors.sum(axis=0) / allowed, 1e-30))
+
+    def rank(draft: Draft) -> tuple[float, int]:
+        return max(shortfalls(draft).max(), 0), task.size(draft.payloads)
+
+    def reweighted(weights: Floats, draft: Draft) -> Floats:
+        short = shortfalls(draft)
+        return weights * np.exp2(np.maximum(short - short.max(), -2))
+
+    weights, expected = reweighted(task.audible.astype(np.float64), blank), blank.errors
+    best = _spend(task, blank, expected, weights, 0)
+    bytes_per_kbps = 125 * len(targets) * max(task.header.length / task.header.rate, _SHORTEST_SECONDS)
+    failed, passed, spare, bisections = 0.0, math.inf, FIRST_KBPS * bytes_per_kbps, 2 + task.effort
+    if rank(best)[0] == 0:
+        return best
+    while bisections >= 0 and 1 <= spare <= MOST_KBPS * bytes_per_kbps:
+        draft = _spend(task, blank, expected, weights, task.size(blank.payloads) + int(spare))
+        best, weights, expected = min(best, draft, key=rank), reweighted(weights, draft), draft.errors
+        failed, passed = (spare, passed) if rank(draft)[0] else (failed, spare)
+        if failed and passed < math.inf:
+            spare, bisections = math.sqrt(failed * passed), bisections - 1
+        else:
+            spare = failed * _STRIDE or passed / _STRIDE
+    return best

@@ -1,0 +1,174 @@
+"""The best payload for one segment within a number of bytes."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import islice
+
+from iss_codec.bitstream.payload import write_payload
+from iss_codec.encoder.paper import grid
+from iss_codec.encoder.paper.objective import Objective
+from iss_codec.encoder.paper.residual import ResidualFit, correction_size
+from iss_codec.encoder.paper.scene import Scene
+from iss_codec.encoder.paper.sources import KEEP_ALL, PAPER_SIZES, PAPER_THRESHOLDS
+from iss_codec.encoder.paper.trials import Recipe, Trials
+from iss_codec.model.segment import Segment
+from iss_codec.model.structure import Model
+from iss_codec.nmf.constraints import Constraint, Measure, Side
+from iss_codec.support.arrays import Floats
+
+SIZES = (1, *PAPER_SIZES)
+THRESHOLDS = (-8.0, *PAPER_THRESHOLDS, KEEP_ALL)
+USUAL_BITS = 0.85
+"""The bits for each entry of the factors, residual model included, near which the best I / M lies."""
+LEAST_BITS = 0.3
+"""No I / M that would leave fewer is tried."""
+SLOPE_DB = 0.5
+"""What a song gains from e times the bytes. It makes results of slightly different sizes comparable."""
+RESIDUAL_SLOPE_DB = 0.18
+"""The same for the residual model's bytes alone. It gives the first price of a bit."""
+SURVIVING = 0.3
+"""The share of a gain before the residual model that is left after it."""
+FILL = 0.985
+"""The share of the room that the residual model aims at."""
+_LENGTH_BYTES = 3
+"""A second stream adds the length of the first to the fields."""
+_TRIAL_SWEEPS = 3
+_SPARE_SWEEPS = 6
+_LEAST_GAIN_DB = 1e-5
+
+_GENERALIZED = tuple(Constraint(measure, False, 2, side) for measure in Measure for side in Side)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How far an effort searches."""
+
+    sweeps: int  # of the final residual model
+    starts: grid.Axes
+    constraints: tuple[Constraint, ...] = ()
+    rounds: int = 1
+    full_grid: bool = False
+
+
+def _starts(thresholds: tuple[float, ...]) -> grid.Axes:
+    return {"contrast": grid.CONTRASTS, "basis_threshold": thresholds, "gain_threshold": thresholds}
+
+
+PLANS = (
+    Plan(4, {}),
+    Plan(6, {"contrast": grid.CONTRASTS}),
+    Plan(10, _starts((-8.0, -15.0, -30.0)), _GENERALIZED),
+    Plan(20, _starts(THRESHOLDS), grid.CONSTRAINTS, rounds=2),
+    Plan(20, _starts(THRESHOLDS), grid.CONSTRAINTS, rounds=2, full_grid=True),
+)
+"""By effort."""
+
+
+@dataclass(frozen=True)
+class Candidate:
+    model: Model
+    size: int  # at least the payload's bytes
+    errors: Floats  # [J]
+
+
+def best_model(scene: Scene, objective: Objective, room: int, effort: int) -> Model:
+    """Return the best model whose payload has at most `room` bytes, or the blank one."""
+    blank = Candidate(scene.blank(), 0, scene.blank_errors())
+    if len(scene.sources) < 2 or not scene.unit or not objective.stake(blank.errors) or room <= size_of(blank.model):
+        return blank.model
+    best = _Search(scene, objective, room, PLANS[effort]).run()
+    gains = best is not None and objective.cost(best.errors) < objective.cost(blank.errors) - _LEAST_GAIN_DB
+    return best.model if best and gains else blank.model
+
+
+def size_of(model: Model) -> int:
+    return len(write_payload(Segment(model)))
+
+
+class _Search:
+    """Sizes and starts are judged after a short fit of the residual model; the NMF's settings first without one."""
+
+    def __init__(self, scene: Scene, objective: Objective, room: int, plan: Plan) -> None:
+        self._scene, self._objective, self._room, self._plan = scene, objective, room, plan
+        bits = 8 * room / (len(scene.sources) * (scene.grid.bands + scene.grid.frames))
+        self._sizes = [size for size in SIZES if size <= max(bits / LEAST_BITS, 2)]
+        self._usual = min(self._sizes, key=lambda size: abs(math.log(size * USUAL_BITS / bits)))
+        self._trials = Trials(scene, objective, self._sizes[-1])
+        self._byte_price = SLOPE_DB * objective.stake(scene.expected_errors()) / room
+        self._corrected_cost = cache(self._judge)
+
+    def run(self) -> Candidate | None:
+        plan, cost = self._plan, self._corrected_cost
+        recipe = self._first_recipe()
+        for _ in range(plan.rounds):
+            recipe = grid.descend(grid.climb(recipe, "size", self._sizes, cost), plan.starts, cost)
+            recipe = min([recipe, *self._tunings(recipe)], key=cost)
+        finalists = [recipe, min(self._grid_winners(recipe), key=cost)] if plan.full_grid else [recipe]
+        finished = [candidate for finalist in finalists for candidate in self._finish(finalist)]
+        return min(finished, key=lambda candidate: self._objective.cost(candidate.errors), default=None)
+
+    def _first_recipe(self) -> Recipe:
+        """Start from the usual size. Where bytes are scarce, a factor of all ones may be all that fits."""
+        recipe = Recipe(self._usual)
+        if self._usual > 1 and math.isfinite(self._corrected_cost(recipe)):
+            return recipe
+        thresholds = (-15.0, KEEP_ALL)
+        return grid.exhaust(recipe, {"basis_threshold": thresholds, "gain_threshold": thresholds}, self._corrected_cost)
+
+    def _tunings(self, recipe: Recipe) -> Iterator[Recipe]:
+        """Yield the best NMF without a constraint, then with one."""
+        if self._plan.constraints:
+            settings = {"beta": grid.BETAS, "floor": grid.FLOORS}
+            yield (plain := grid.descend(replace(recipe, constraint=None), settings, self._plain_cost))
+            constrained = grid.combinations(plain, {"constraint": self._plan.constraints})
+            tuned = (grid.climb(each, "weight", grid.ALL_WEIGHTS, self._plain_cost) for each in constrained)
+            yield min(tuned, key=self._plain_cost)
+
+    def _grid_winners(self, recipe: Recipe) -> Iterator[Recipe]:
+        """Try every constraint, beta and weight. Then, with the best constraint, yield each size's best on the grid."""
+        axes: grid.Axes = {"constraint": grid.CONSTRAINTS, "beta": grid.BETAS, "weight": grid.ALL_WEIGHTS}
+        yield (best := min(grid.combinations(recipe, axes), key=self._plain_cost))
+        for each in grid.combinations(best, {"size": self._sizes, "constraint": (None, best.constraint)}):
+            yield grid.exhaust(each, grid.PAPER_GRID, self._plain_cost)
+
+    def _plain_cost(self, recipe: Recipe) -> float:
+        """Foretell the cost from a run without the residual model."""
+        size = self._trials.estimate_size(recipe)
+        if size > self._room:
+            return math.inf
+        return SURVIVING * self._trials.outcome(recipe).cost + self._byte_price * size
+
+    def _judge(self, recipe: Recipe) -> float:
+        """Return the cost after a few sweeps of the residual model, with a charge for its bytes."""
+        candidates = islice(self._candidates(recipe), 1 + _TRIAL_SWEEPS)
+        costs = (self._objective.cost(each.errors) + self._byte_price * each.size for each in candidates)
+        return min(costs, default=math.inf)
+
+    def _finish(self, recipe: Recipe) -> Iterator[Candidate]:
+        """Yield the candidates that fit. Past the planned sweeps, stop at the first that nearly fills the room."""
+        sweeps = self._plan.sweeps
+        for done, candidate in enumerate(islice(self._candidates(recipe), 1 + sweeps + _SPARE_SWEEPS)):
+            if candidate.size <= self._room:
+                yield candidate
+                if done >= sweeps and candidate.size >= FILL**2 * self._room:
+                    return
+
+    def _candidates(self, recipe: Recipe) -> Iterator[Candidate]:
+        """Yield the recipe alone if it fits, then with a residual model whose price is steered to fill the room."""
+        if self._trials.estimate_size(recipe) > self._room:
+            return
+        model = self._trials.model(recipe)
+        if (size := size_of(model)) > self._room:
+            return
+        fit = ResidualFit(self._scene, *self._trials.refined(recipe), self._trials.sources[recipe.size].counts)
+        yield Candidate(model, size, errors := fit.errors())
+        if (wanted := FILL * (self._room - size - _LENGTH_BYTES)) < 1:
+            return
+        price = RESIDUAL_SLOPE_DB * self._objective.stake(errors) / (8 * wanted)
+        while True:
+            fit.sweep(self._objective.importance(errors), price)
+            spent = correction_size(correction := fit.correction())
+            yield Candidate(replace(model, correction=correction), size + _LENGTH_BYTES + spent, errors := fit.errors())
+            price *= min(max(spent / wanted, 1 / 3), 3) ** 1.3
