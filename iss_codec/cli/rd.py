@@ -12,7 +12,7 @@ from pathlib import Path
 
 from iss_codec.cli.batch import add_workers, exit_status, run_songs
 from iss_codec.cli.console import add_output, note
-from iss_codec.encoder.settings import Settings
+from iss_codec.encoder.settings import PROFILES, Settings
 from iss_codec.evaluate.catalogue import Tally
 from iss_codec.evaluate.extras import import_extra
 from iss_codec.evaluate.ledger import Item, Ledger
@@ -58,7 +58,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="KBPS",
         help="for iss (default: 1 2 4 8 16 32)",
     )
-    add("--profile", choices=["default", "paper"], default=Settings().profile, help="as for `iss encode`")
+    add("--profile", choices=PROFILES, default=Settings().profile, help="as for `iss encode`")
     add("--effort", type=int, default=Settings().effort, help="as for `iss encode`")
     add(
         "--baselines",

@@ -65,7 +65,7 @@ class Sweep:
         for kbps in self.rates:
             settings = Settings(bitrate=kbps * len(bench.song.names), profile=self.profile, effort=self.effort)
             try:
-                encode_files([song], side, settings, mixture=mixture, overwrite=True, note=_ignore)
+                encode_files([song], side, settings, mixture=mixture, overwrite=True)
             except IssError as error:
                 yield _point("iss", kbps) | {"refused": str(error)}
             else:
@@ -111,14 +111,10 @@ def _peer_points(bench: _Bench, peer: str, kbps: float) -> Iterator[Json]:
 
 
 def _decode(mixture: Path, side: Path) -> Floats:
-    with open_decoder(mixture, side, note=_ignore) as decoder:
+    with open_decoder(mixture, side) as decoder:
         estimates = np.empty((len(decoder.names), decoder.channels, decoder.length), np.float32)
         start = 0
         for block in decoder.blocks():
             estimates[..., start : start + block.shape[-1]] = block
             start += block.shape[-1]
     return estimates
-
-
-def _ignore(note: str) -> None:
-    """Reading the song has made the same remarks already."""
