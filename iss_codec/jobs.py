@@ -103,7 +103,9 @@ def read_side_information(path: Path) -> bytes:
     elif container_of(path):
         data = extract(path)
     if data is None:
-        raise FormatError(f"{path} is audio with no side information in its tags; name the .iss file, after the mixture")
+        raise FormatError(
+            f"{path} is audio with no side information in its tags; name the .iss file, after the mixture"
+        )
     with blaming(path):
         read_container(data)
     return data

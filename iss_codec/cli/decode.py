@@ -32,7 +32,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("mixture", type=Path, metavar="MIXTURE", help="the song, in any common audio format")
     parser.add_argument("side", type=Path, nargs="?", metavar="SIDE", help="its .iss file")
     add_output(parser, "DIR", "the folder for the stems; with --remix, a .wav or .flac file will also do")
-    parser.add_argument("--format", choices=STEM_FORMATS, help="float WAV (the default), 24-bit FLAC, or a DJ stem file")
+    parser.add_argument(
+        "--format", choices=STEM_FORMATS, help="float WAV (the default), 24-bit FLAC, or a DJ stem file"
+    )
     parser.add_argument("--start", type=float, default=0.0, metavar="S", help="begin this many seconds in")
     parser.add_argument("--duration", type=float, metavar="S", help="decode only this many seconds")
     choice = parser.add_mutually_exclusive_group()
@@ -66,7 +68,9 @@ def run(args: argparse.Namespace) -> None:
             for block in blocks:
                 writer.write(block, decoder.mixture.read(start, start + block.shape[-1]))
                 start += block.shape[-1]
-    notes += [f"lost {first:.2f} s to {last:.2f} s, which is silent in the output" for first, last in decoder.lost_seconds()]
+    notes += [
+        f"lost {first:.2f} s to {last:.2f} s, which is silent in the output" for first, last in decoder.lost_seconds()
+    ]
     for message in notes + writer.notes:
         note(message)
     for path in writer.paths:

@@ -1,7 +1,7 @@
 """Synthesise a short song, encode it, decode it from the mixture, and print the result.
 
-  iss demo
-  iss demo -o demo/     keeps the mixture, the side information and the decoded stems
+iss demo
+iss demo -o demo/     keeps the mixture, the side information and the decoded stems
 """
 
 import argparse

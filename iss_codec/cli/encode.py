@@ -26,7 +26,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_output(parser, "FILE", "the side information to write, such as song.iss")
     parser.add_argument("--mixture", type=Path, metavar="FILE", help="the mixture that listeners have")
     add_settings(parser)
-    parser.add_argument("--verify", action="store_true", help="decode the written file, and keep it only if it is right")
+    parser.add_argument(
+        "--verify", action="store_true", help="decode the written file, and keep it only if it is right"
+    )
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:

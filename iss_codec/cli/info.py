@@ -1,7 +1,7 @@
 """Show the stems, the parameters and the bits that each layer takes.
 
-  iss info song.iss
-  iss info song-with-stems.flac --json
+iss info song.iss
+iss info song-with-stems.flac --json
 """
 
 import argparse
@@ -38,11 +38,15 @@ def _lines(path: Path, summary: dict[str, Any]) -> list[str]:
     ]
     for index, stem in enumerate(stems):
         counts = _span([each["components"][index] for each in segments])
-        lines.append(f"  {stem['name']}: {counts} components" + (f", colour {stem['colour']}" if stem["colour"] else ""))
+        lines.append(
+            f"  {stem['name']}: {counts} components" + (f", colour {stem['colour']}" if stem["colour"] else "")
+        )
     lines.append("layers")
     for layer, bits in summary["bits"].items():
         if bits:
-            lines.append(f"  {layer:12}{bits:12,} bits{bits / seconds / 1000:9.2f} kbit/s{bits / 8 / summary['bytes']:7.1%}")
+            lines.append(
+                f"  {layer:12}{bits:12,} bits{bits / seconds / 1000:9.2f} kbit/s{bits / 8 / summary['bytes']:7.1%}"
+            )
     return lines
 
 

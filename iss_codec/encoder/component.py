@@ -5,12 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from iss_codec.encoder.components import LEVELS, add_outer, basis_terms, cheapest_levels, gain_terms
+from iss_codec.encoder.kernels import LEVELS, add_outer, basis_terms, cheapest_levels, gain_terms
 from iss_codec.model.scale import SCALE_DIVISIONS, from_code, to_code
 from iss_codec.model.structure import MAX_LEVEL
 from iss_codec.support.arrays import Floats, Ints
-from iss_codec.encoder.knobs import K
 
+NAT_PRICE = 0.65
+"""What a nat of the factors is charged. It is under 1 since the real contexts beat the prices below."""
+COARSENESS = 4.0
+"""Theory gives 3 for independent entries (see `choose_unit`); neighbours are correlated."""
 SCALE_NATS = 6.0
 TINY = 1e-20
 
@@ -23,7 +26,7 @@ def transition_prices(rows: Sequence[Ints]) -> Floats:
     counts *= 20 / counts.sum(axis=1, keepdims=True)
     seen = np.concatenate([np.zeros(1, np.int32), *rows])
     counts += np.bincount(seen[:-1] * LEVELS + seen[1:], minlength=LEVELS * LEVELS).reshape(LEVELS, LEVELS)
-    return (-K.kappa * np.log(counts / counts.sum(axis=1, keepdims=True))).astype(np.float32)
+    return (-NAT_PRICE * np.log(counts / counts.sum(axis=1, keepdims=True))).astype(np.float32)
 
 
 def choose_unit(numerator: Floats, denominator: Floats) -> float:
@@ -33,7 +36,7 @@ def choose_unit(numerator: Floats, denominator: Floats) -> float:
     """
     ideal = np.maximum(numerator, 0, dtype=np.float64) / (denominator + TINY)
     worth = denominator * ideal * ideal
-    unit = K.res * K.kappa * (worth / (worth + 4 * K.kappa)).sum() / ((denominator * ideal).sum() + TINY)
+    unit = COARSENESS * NAT_PRICE * (worth / (worth + 4 * NAT_PRICE)).sum() / ((denominator * ideal).sum() + TINY)
     return float(np.clip(max(unit, (ideal * (worth > 4)).max() / MAX_LEVEL**2), 1e-9, 1e9))
 
 
@@ -60,9 +63,9 @@ class Component:
         return True
 
     def quantise(
-        self, weights: Floats, residuals: Floats, prices: tuple[Floats, Floats], water: float, settle: bool, credit: float
+        self, weights: Floats, residuals: Floats, prices: tuple[Floats, Floats], water: float, settle: bool
     ) -> bool:
-        """Solve for the cheapest levels. Return whether `credit` times the component's gain pays for them.
+        """Solve for the cheapest levels. Return whether the component pays for them.
 
         Until the fit is told to `settle`, the quantisers' resolution is chosen afresh.
         """
@@ -84,7 +87,7 @@ class Component:
         self.basis_levels, basis_price = cheapest_levels(numerator, denominator, unit, prices[0])
         basis = (unit * self.basis_levels**2).astype(np.float32)
         self.basis = basis.reshape(self.basis.shape)
-        if credit * (basis * (numerator - denominator * basis / 2)).sum() < gain_price + basis_price + SCALE_NATS:
+        if (basis * (numerator - denominator * basis / 2)).sum() < gain_price + basis_price + SCALE_NATS:
             return False
         add_outer(residuals, self.gain, self.basis, -1.0)
         return True

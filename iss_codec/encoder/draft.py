@@ -11,7 +11,6 @@ from iss_codec.encoder.task import Task
 from iss_codec.model.structure import ENVELOPE_BLOCK
 from iss_codec.support.arrays import Floats
 from iss_codec.support.threads import ordered_map
-from iss_codec.encoder.knobs import K
 
 REFIT_RATIO = 1.35
 """A model is fitted again once a step is this far from the one that it was fitted for."""
@@ -28,7 +27,7 @@ class Draft:
         self.coded: dict[int, Coded] = {}
         self.steps: dict[int, Floats] = {}
         self._fits: dict[int, tuple[Effort, Floats]] = {}
-        self._envelopes = choose_envelopes(task.levels) * K.env
+        self._envelopes = choose_envelopes(task.levels)
         energies = np.where(task.audible, task.energies, task.energies.max() or 1)
         self.rms = np.clip(np.sqrt(energies / (header.length * header.channels)), 2.0**-36, 2.0**36)
         allowance = (task.budget or 1 << 60) // (header.segments * len(task.stems) * BYTES_PER_SILENCE)
@@ -53,7 +52,6 @@ class Draft:
         for done, (index, coded) in enumerate(zip(steps, ordered_map(code_one, steps), strict=True), start=1):
             self.coded[index], self.steps[index] = coded, steps[index]
             self.task.progress(stage, done, len(steps))
-        if K.log: print(stage,len(steps),np.round(list(steps.values())[0]/self.rms,3),self.size(list(self.coded)),self.task.budget,self.sdr(list(self.coded)).round(2),[c.model.grid.hop for c in self.coded.values()])
 
     def _is_stale(self, index: int, steps: Floats, effort: Effort) -> bool:
         fitted_effort, fitted_steps = self._fits[index]

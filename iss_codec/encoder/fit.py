@@ -12,36 +12,42 @@ import numpy as np
 from iss_codec.bitstream.limits import MAX_COMPONENTS, most_components
 from iss_codec.encoder import spatial
 from iss_codec.encoder.component import TINY, Component, transition_prices
-from iss_codec.encoder.components import add_outer, basis_terms
+from iss_codec.encoder.kernels import add_outer
 from iss_codec.encoder.objective import reweigh
 from iss_codec.model import prior
 from iss_codec.model.scale import FLOOR_DIVISIONS, MAX_OCTAVES, from_code
 from iss_codec.model.structure import Grid, LevelFactors
 from iss_codec.support.arrays import Floats, Ints
-from iss_codec.encoder.knobs import K
 
+WATER_LEVEL = 0.5
+"""The root mean square error that the quantiser leaves, in steps."""
+FLOOR_SHARE = 0.3
+"""A floor's share of the geometric mean of its group's magnitudes."""
 LOWEST_FLOOR = 1e-3
+TRUST = 0.99
+"""The rest of the truth keeps a cell's weight finite where the model has fallen to nothing."""
+LEAST_WEIGHT = 0.03
+INERTIA = 0.05
+"""Curvature is local: a source that drowns the others could grow without end, or vanish, at no apparent cost. The
+least weight stops the first, and inertia, which only resists change, stops the second."""
 
 
 class SourceFit:
     """One source's magnitudes [C, T, F], in units of its water level, and its components so far."""
 
     def __init__(self, covariance: Floats, step: float, envelope: Ints, grid: Grid) -> None:
-        self.grid, self.envelope, self.water = grid, envelope, step * K.water**0.5
+        self.grid, self.envelope, self.water = grid, envelope, step * WATER_LEVEL
         self.water_by_frame = self.water * prior.envelope_gains(envelope, grid)
         covariance = covariance / np.square(self.water_by_frame)[:, None]
         self.angles = spatial.choose_angles(covariance, grid)
         self.truth = spatial.axis_magnitudes(covariance, self.angles, grid)
         self.leaks = spatial.choose_leaks(self.truth, grid)
-        typical = np.exp(spatial.group_sums(np.log(self.truth[0] + 1e-9).mean(axis=0), grid) / np.bincount(grid.group_of_band))
-        self._set_floors(K.floor * typical)
+        logs = spatial.group_sums(np.log2(self.truth[0] + 1e-9).mean(axis=0), grid) / np.bincount(grid.group_of_band)
+        floors = np.maximum(FLOOR_SHARE * np.exp2(logs), LOWEST_FLOOR) * self.water
+        self.floors = spatial.hold(np.clip(np.log2(floors), -MAX_OCTAVES, MAX_OCTAVES))
+        self._floor = (from_code(self.floors, FLOOR_DIVISIONS) / self.water).astype(np.float32)
         basis = self.truth.mean(axis=1)
         self.components = [Component(basis, self.truth.sum(axis=(0, 2)) / (basis.sum() + np.float32(TINY)))]
-
-    def _set_floors(self, floors: Floats) -> None:
-        octaves = np.log2(np.maximum(floors, LOWEST_FLOOR) * self.water)
-        self.floors = spatial.hold(np.clip(octaves, -MAX_OCTAVES, MAX_OCTAVES))
-        self._floor = (from_code(self.floors, FLOOR_DIVISIONS) / self.water).astype(np.float32)
 
     def render(self, model: Floats) -> None:
         """Write the model's magnitudes [C, T, F]."""
@@ -58,13 +64,6 @@ class SourceFit:
             frame = np.argsort(missed, kind="stable")[len(missed) * 97 // 100]
             missed[max(frame - 3, 0) : frame + 4] = 0
             self.components.insert(0, Component(np.maximum(residuals[:, frame], 0), np.zeros(len(missed), np.float32)))
-
-    def update_floors(self, weights: Floats, residuals: Floats) -> None:
-        """Move each floor to its least-squares value, by two octaves at most."""
-        steady, before = np.ones(self.grid.frames, np.float32), self._floor
-        numerator, denominator = (spatial.group_sums(x[0], self.grid) for x in basis_terms(weights, residuals, steady))
-        self._set_floors(np.clip(before + numerator / (denominator + TINY), before / 4, before * 4))
-        residuals[0] -= (self._floor - before)[self.grid.group_of_band]
 
     def factors(self) -> LevelFactors:
         grid, components = self.grid, self.components
@@ -94,12 +93,12 @@ class _Weighting:
         levels, power = np.square(water, dtype=np.float32)[:, None, :, None], np.square(self.truth)
         mixture = (power * levels).sum(axis=(0, 1))
         widths = self._widths.astype(np.float32)
-        self._least = K.eps * widths / (1 + mixture / levels)
-        self._inertia = K.prox * widths * np.log1p(power)
+        self._least = LEAST_WEIGHT * widths / (1 + mixture / levels)
+        self._inertia = INERTIA * widths * np.log1p(power)
 
     def update(self, trust: float) -> None:
         model, truth, weights = (x.reshape(-1, *x.shape[2:]) for x in (self.model, self.truth, self._weights))
-        reweigh(model, truth, self._columns, self._water, self._widths, trust, weights, K.listen)
+        reweigh(model, truth, self._columns, self._water, self._widths, trust, weights)
 
     def problem(self, source: int, cautious: bool) -> tuple[Floats, Floats]:
         """Return one source's (weights, residuals)."""
@@ -120,7 +119,7 @@ def fit_factors(sources: Sequence[SourceFit], grid: Grid, components: int, round
     for stage in range(-rounds, quantised_rounds):
         for source, model in zip(sources, weighting.model, strict=True):
             source.render(model)
-        weighting.update(0.5 if stage < 2 - rounds else K.trust)
+        weighting.update(0.5 if stage < 2 - rounds else TRUST)
         prices = _prices(sources)
         for number, source in enumerate(sources):
             weights, residuals = weighting.problem(number, cautious=stage >= 0)
@@ -129,11 +128,9 @@ def fit_factors(sources: Sequence[SourceFit], grid: Grid, components: int, round
             if stage < 0:
                 kept = [each for each in source.components if each.update(weights, residuals)]
             else:
-                options = prices, source.water, stage >= 2, K.prune if 0 < stage < quantised_rounds - 2 else 1.0
+                options = prices, source.water, stage >= 2
                 kept = [each for each in source.components if each.quantise(weights, residuals, *options)]
             source.components = kept
-            if K.lsfloor and stage >= K.lsfloor - 1 and stage < quantised_rounds - 1:
-                source.update_floors(weights, residuals)
     return [source.factors() for source in sources]
 
 

@@ -6,13 +6,14 @@ from iss_codec.bitstream.limits import MAX_GATES
 from iss_codec.encoder.quantise import PRICE
 from iss_codec.model.segment import GATE_FADE, GATE_GAINS, GATE_GRID, MAX_SHARE, OVERLAP, Gate
 from iss_codec.support.arrays import Bools, Floats
-from iss_codec.encoder.knobs import K
 
 SHORTEST_SILENCE_SECONDS = 0.01
 ONSET_RISE = 8.0
 """The ratio of the energy after an onset to the energy before it."""
 ONSET_BLOCKS = 8
 GATE_BITS = 20
+AUDIBILITY = 4.0
+"""Error ahead of an onset counts this many times: nothing masks it."""
 
 
 def silence_gates(stem: int, zeros: Bools, rate: int, most: int) -> list[Gate]:
@@ -42,7 +43,10 @@ def onset_gates(stem: int, truth: Floats, decoded: Floats, steps: Floats, hop: i
         while first > max(onset - 2 * hop // GATE_GRID, 0) and free[first - 1]:
             first -= 1
         saving, start, kind = _best_gate(xy[first:onset], yy[first:onset])
-        if K.duck * saving > PRICE * GATE_BITS * steps[onset * GATE_GRID // hop] ** 2 and len(gates) < MAX_GATES // 64:
+        if (
+            AUDIBILITY * saving > PRICE * GATE_BITS * steps[onset * GATE_GRID // hop] ** 2
+            and len(gates) < MAX_GATES // 64
+        ):
             gates.append(Gate(stem, (first + start + margin) * GATE_GRID, (onset + margin) * GATE_GRID, kind))
             free[first + start : onset] = False
     return gates

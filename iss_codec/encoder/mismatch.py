@@ -5,6 +5,7 @@ import numpy as np
 from iss_codec.bitstream.factors import MAX_EQUALISER_OCTAVES, MAX_GAIN
 from iss_codec.decoder.equalise import equalise
 from iss_codec.dsp.bands import band_edges
+from iss_codec.encoder.measure import energy
 from iss_codec.model.structure import BAND_GAIN_UNIT, EQUALISER_BANDS, FRAME_GAIN_UNIT, Equaliser
 from iss_codec.support.arrays import Floats
 
@@ -39,10 +40,10 @@ def fit_equaliser(mixture: Floats, total: Floats, step: float, rate: int) -> Equ
 
     steady = np.ones_like(frames)
     shapes = [(np.ones_like(bands), steady), (bands, steady), (np.ones_like(bands), frames), (bands, frames)]
-    best, least = None, CHANCE * _energy(mixture - total)
+    best, least = None, CHANCE * energy(mixture - total)
     for equaliser in (_invert(flat, *shape) for shape in shapes):
         gains = 2 + np.count_nonzero(np.diff(equaliser.bands)) + np.count_nonzero(np.diff(equaliser.frames))
-        cost = _energy(equalise(mixture, equaliser, rate) - total) + GAIN_PRICE * gains * step**2
+        cost = energy(equalise(mixture, equaliser, rate) - total) + GAIN_PRICE * gains * step**2
         if cost < least:
             best, least = equaliser, CHANCE * cost
     return best
@@ -58,8 +59,4 @@ def _invert(flat: float, bands: Floats, frames: Floats) -> Equaliser:
 
 
 def is_worth_modelling(difference: Floats, step: float) -> bool:
-    return _energy(difference) > WORTH_MODELLING * step**2
-
-
-def _energy(values: Floats) -> float:
-    return float(np.square(values, dtype=np.float64).sum())
+    return energy(difference) > WORTH_MODELLING * step**2

@@ -14,14 +14,17 @@ import numpy as np
 from iss_codec.model.posterior import invert, quadratic
 from iss_codec.support.arrays import Floats
 from iss_codec.support.jit import fast
-from iss_codec.encoder.knobs import K
+
+EAR = 5e-4
+"""A little weight on relative error down to 30 dB under the water level. Squared error does not care which stem gets
+a faint cymbal, and a listener does."""
 
 
 @fast
 def reweigh(
-    model: Floats, truth: Floats, columns: Floats, water: Floats, widths: Floats, trust: float, weights: Floats, listen: float
+    model: Floats, truth: Floats, columns: Floats, water: Floats, widths: Floats, trust: float, weights: Floats
 ) -> None:
-    """Move the weights [K, T, F] of (model - truth)^2 / 2 halfway to n v c, with c the cost's curvature in v:
+    """Move the weights [K, T, F] of (model - truth)^2 / 2 halfway to 2 n v c, with c the cost's curvature in v:
 
         c = h^2 (1 + h a^T Z^-1 a)^2 - (a^T M^-1 a)^2
 
@@ -55,4 +58,4 @@ def reweigh(
                 given_noise = h * (1 + h * level * quadratic(zxx[f], zxy[f], zyy[f], x, y))
                 given_mixture = level * quadratic(mxx[f], mxy[f], myy[f], x, y)
                 curvature = max(given_noise * given_noise - given_mixture * given_mixture, 0.0)
-                weights[k, t, f] = 0.5 * weights[k, t, f] + widths[f] * (v[k, f] * curvature + listen / (v[k, f] + 1e-3))
+                weights[k, t, f] = 0.5 * weights[k, t, f] + widths[f] * (v[k, f] * curvature + EAR / (v[k, f] + 1e-3))

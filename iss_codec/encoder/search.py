@@ -5,8 +5,6 @@ Candidates are coded in full and compared by squared error in steps plus the pri
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from iss_codec.bitstream import limits
 from iss_codec.decoder.equalise import equalise
 from iss_codec.dsp import lapped
@@ -19,7 +17,6 @@ from iss_codec.encoder.window import choose_hop
 from iss_codec.model.posterior import HIDDEN_STEP
 from iss_codec.model.structure import GROUPS, Equaliser, Grid, Model, Refinement
 from iss_codec.support.arrays import Floats, Ints
-from iss_codec.encoder.knobs import K
 
 
 @dataclass(frozen=True)
@@ -35,7 +32,7 @@ _REFINEMENTS = (Refinement(1, beta=1), Refinement(2, beta=0))
 EFFORTS = (
     Effort(bands=192, components=6, rounds=5),
     Effort(bands=256, components=10, rounds=8),
-    Effort(bands=384, components=14, rounds=11),
+    Effort(bands=384, components=14, rounds=12),
     Effort(bands=448, components=18, rounds=15, other_hops=True, refinements=_REFINEMENTS[:1]),
     Effort(bands=512, components=24, rounds=24, other_hops=True, refinements=_REFINEMENTS),
 )
@@ -49,7 +46,7 @@ def search_segment(excerpt: Excerpt, steps: Floats, envelopes: Ints, effort: Eff
 
     if not (active := excerpt.active):
         return code(Model(excerpt.grid(limits.MAX_HOP, GROUPS), (None,) * len(steps)))
-    hop = K.hop or choose_hop([excerpt.stems[stem] for stem in active], steps[active], excerpt.header.rate)
+    hop = choose_hop([excerpt.stems[stem] for stem in active], steps[active], excerpt.header.rate)
     hops = [hop, hop // 2, hop * 2] if effort.other_hops else [hop]
     models = (
         fit_model(excerpt, steps, envelopes, hop, effort) for hop in hops if limits.MIN_HOP <= hop <= limits.MAX_HOP
@@ -62,8 +59,10 @@ def search_segment(excerpt: Excerpt, steps: Floats, envelopes: Ints, effort: Eff
 def fit_model(excerpt: Excerpt, steps: Floats, envelopes: Ints, hop: int, effort: Effort) -> Model:
     active = excerpt.active
     grid = excerpt.grid(hop, GROUPS)
-    bands = min(K.bands or effort.bands, max(hop * effort.bands // 2048, effort.bands // 2), limits.most_bands(grid, len(active) + 1))
-    grid = replace(grid, bands=K.bands or bands)
+    bands = min(
+        effort.bands, max(hop * effort.bands // 2048, effort.bands // 2), limits.most_bands(grid, len(active) + 1)
+    )
+    grid = replace(grid, bands=bands)
     sources = [
         SourceFit(covariances(lapped.analyse_both(excerpt.stems[stem], hop), grid), steps[stem], envelopes[stem], grid)
         for stem in active
@@ -71,7 +70,7 @@ def fit_model(excerpt: Excerpt, steps: Floats, envelopes: Ints, hop: int, effort
     equaliser, hidden = _explain_mixture(excerpt, grid, steps[active].min())
     if hidden is not None:
         sources.append(SourceFit(hidden, HIDDEN_STEP * steps[active].max(), envelopes[active].max(axis=0), grid))
-    factors = fit_factors(sources, grid, K.comps or effort.components, K.rounds or effort.rounds)
+    factors = fit_factors(sources, grid, effort.components, effort.rounds)
     stems = tuple(factors[active.index(stem)] if stem in active else None for stem in range(len(steps)))
     return Model(grid, stems, None if hidden is None else factors[-1], equaliser)
 

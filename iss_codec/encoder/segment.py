@@ -10,6 +10,7 @@ from iss_codec.decoder.overlap import unfold_ends
 from iss_codec.decoder.synthesis import add_waveform, estimate
 from iss_codec.dsp import lapped
 from iss_codec.encoder.gates import choose_shares, onset_gates, silence_gates
+from iss_codec.encoder.measure import energy
 from iss_codec.encoder.quantise import PRICE, quantise
 from iss_codec.encoder.task import Excerpt
 from iss_codec.model import basis
@@ -98,6 +99,6 @@ def measure(excerpt: Excerpt, segment: Segment, decoded: Floats, steps: Floats) 
     errors = np.zeros(len(steps))
     for stem, row in enumerate(extended):
         row -= unfold_ends(excerpt.stems[stem], excerpt.header, excerpt.index)
-        errors[stem] = np.einsum("cn,cn->", row, row, dtype=np.float64)
+        errors[stem] = energy(row)
     payload = write_payload(segment)
     return Coded(payload, segment.model, errors, float((errors / steps**2).sum()) + PRICE * 8 * len(payload))

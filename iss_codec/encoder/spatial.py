@@ -6,8 +6,10 @@ from iss_codec.model.prior import directions
 from iss_codec.model.structure import ANGLE_STEPS, CENTRE_ANGLE, GROUPS, MAX_LEAK, Grid
 from iss_codec.support.arrays import Floats, Ints
 from iss_codec.support.jit import fast
-from iss_codec.encoder.knobs import K
 
+ANGLE_NATS = 10.0
+LEAK_SHARE = 0.6
+HOLD = 0.8
 CLEAR = 30.0
 """The power, over the water level, from which a cell counts fully towards a direction."""
 
@@ -54,7 +56,7 @@ def choose_angles(covariance: Floats, grid: Grid) -> Ints:
     code, held = CENTRE_ANGLE, np.pi / 4
     for group in range(GROUPS):
         moved = gap[group] * np.sin(best[group] - held) ** 2
-        if total[group] / 2 * np.log((1 + moved / minor[group]) * (1 - moved / major[group])) > K.angle:
+        if total[group] / 2 * np.log((1 + moved / minor[group]) * (1 - moved / major[group])) > ANGLE_NATS:
             held = best[group]
             code = round(ANGLE_STEPS / 2 * (1 + np.sin(held) / (np.cos(held) + abs(np.sin(held))))) % ANGLE_STEPS
         angles[group] = code
@@ -74,14 +76,14 @@ def choose_leaks(magnitudes: Floats, grid: Grid) -> Ints:
         return np.zeros(GROUPS, np.int32)
     stronger, weaker = magnitudes.max(axis=0) + 1e-9, magnitudes.min(axis=0) + 1e-9
     weights = np.minimum(stronger, 2) ** 2
-    octaves = (weights * np.log2(stronger / (K.leak * weaker))).sum(axis=0)
+    octaves = (weights * np.log2(stronger / (LEAK_SHARE * weaker))).sum(axis=0)
     return hold(np.clip(group_sums(octaves, grid) / group_sums(weights.sum(axis=0), grid), 1, MAX_LEAK))
 
 
 def hold(values: Floats) -> Ints:
-    """Round a series, repeating the last result while it is within 1: a repeat is the cheapest thing to code."""
+    """Round a series, repeating the last result while it is within HOLD: a repeat is the cheapest thing to code."""
     codes = np.rint(values).astype(np.int32)
     for n in range(1, len(codes)):
-        if abs(values[n] - codes[n - 1]) < K.hyst:
+        if abs(values[n] - codes[n - 1]) < HOLD:
             codes[n] = codes[n - 1]
     return codes

@@ -1,19 +1,19 @@
 """Choosing a segment's window length without coding it."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from iss_codec.bitstream.limits import MAX_HOP, MIN_HOP
 from iss_codec.dsp import lapped
 from iss_codec.support.arrays import Floats
-from iss_codec.encoder.knobs import K
 
 USUAL_HOP_SECONDS = 0.046
 
 
-def sparsity_cost(stems: Floats, steps: Floats, hop: int) -> float:
-    """Return sum log(1 + (coefficient / step)^2) over the stems [J, C, n]: about twice their cost in nats."""
+def sparsity_cost(stems: Sequence[Floats], steps: Floats, hop: int) -> float:
+    """Return sum log(1 + (coefficient / step)^2) over the stems, each [C, n]: about twice their cost in nats."""
     cost = 0.0
     for stem, step in zip(stems, steps, strict=True):
         power = np.square(lapped.analyse(stem, hop) * np.float32(1 / step))
@@ -21,7 +21,7 @@ def sparsity_cost(stems: Floats, steps: Floats, hop: int) -> float:
     return cost
 
 
-def choose_hop(stems: Floats, steps: Floats, rate: int) -> int:
+def choose_hop(stems: Sequence[Floats], steps: Floats, rate: int) -> int:
     """Walk from the usual hop towards shorter or longer ones for as long as the stems get cheaper."""
     hop = usual = min(max(2 ** round(math.log2(USUAL_HOP_SECONDS * rate)), MIN_HOP), MAX_HOP)
     cost = sparsity_cost(stems, steps, hop)
