@@ -12,7 +12,8 @@ from iss_codec.support.jit import leaf
 _LOW, _RANGE, _POSITION, _READING = range(4)
 _PRECISION = 16
 _TOP = 1 << 32
-MAX_ESCAPE_BITS = 24
+MAX_ESCAPE_BITS = 28
+"""Enough for the largest waveform index."""
 ODDS_LIMIT = 65536.0
 
 
@@ -25,8 +26,11 @@ class Coder:
 
     @classmethod
     def writer(cls, symbols: int) -> "Coder":
-        """Start a stream with room for that many symbols. Untouched room takes no memory."""
-        return cls(np.zeros(4096 + 12 * symbols, np.uint8), [0, _TOP, 0, False])
+        """Start a stream with room for that many symbols. Untouched room takes no memory.
+
+        The longest escape takes under 12 bytes. The rest is for contexts that start out with the wrong odds.
+        """
+        return cls(np.zeros((1 << 18) + 12 * symbols, np.uint8), [0, _TOP, 0, False])
 
     @classmethod
     def reader(cls, data: bytes) -> "Coder":
@@ -78,11 +82,11 @@ def code_bit(registers: Ints, buffer: Ints, probability: float, bit: bool) -> bo
 
 
 @leaf
-def code_raw(registers: Ints, buffer: Ints, width: int, value: int) -> int:
+def code_raw(registers: Ints, buffer: Ints, width: int | np.int64, value: int | np.int64) -> int:
     """Code the low `width` bits of a value at even odds, highest first."""
     result = 0
     for place in range(width - 1, -1, -1):
-        result = 2 * result + int(code_bit(registers, buffer, 0.5, (value >> place) & 1 == 1))
+        result = 2 * result + int(code_bit(registers, buffer, 0.5, bool((value >> place) & 1)))
     return result
 
 

@@ -7,7 +7,7 @@ from enum import IntFlag
 from itertools import accumulate
 
 from iss_codec.bitstream.fields import FieldReader, FieldWriter, check_range, corrupt
-from iss_codec.bitstream.limits import MAX_SEGMENT_LENGTH, MAX_SEGMENT_SAMPLES, SEGMENT_UNIT
+from iss_codec.bitstream.limits import MAX_CHUNKS, MAX_SEGMENT_LENGTH, MAX_SEGMENT_SAMPLES, MAX_SEGMENTS, SEGMENT_UNIT
 from iss_codec.model.structure import Header
 from iss_codec.support import limits
 from iss_codec.support.errors import FormatError
@@ -15,6 +15,8 @@ from iss_codec.support.errors import FormatError
 MAGIC = b"\x89ISS"
 VERSION = 1
 CHECKSUM_BYTES = 4
+TOOL_BITS = 7
+"""The flags that start every segment. A later tool must not widen them, or older files would be misread."""
 _SIZE_BYTES = 3
 _PREAMBLE_BYTES = len(MAGIC) + 1 + _SIZE_BYTES
 _RATE_BITS, _CHANNEL_BITS, _STEM_BITS, _COLOUR_BITS, _TAG_BYTES = 18, 1, 5, 24, 4
@@ -72,7 +74,7 @@ class Container:
 def write_container(header: Header, payloads: Sequence[bytes]) -> bytes:
     fields, tools = FieldWriter(), 0
     for payload in payloads:
-        tools |= FieldReader(payload).fixed(len(Tool))
+        tools |= FieldReader(payload).fixed(TOOL_BITS)
     fields.golomb(tools, _TOOLS_ORDER)
     fields.fixed(header.rate, _RATE_BITS)
     fields.fixed(header.channels - 1, _CHANNEL_BITS)
@@ -113,11 +115,12 @@ def read_container(data: bytes) -> Container:
     length = check_range("the number of samples", fields.golomb(_LENGTH_ORDER), 1, limits.MAX_SECONDS * rate)
     longest = min(MAX_SEGMENT_LENGTH, MAX_SEGMENT_SAMPLES // (stems * channels))
     segment_length = check_range("the segment length", fields.golomb(_UNIT_ORDER) * SEGMENT_UNIT, SEGMENT_UNIT, longest)
+    segments = check_range("the number of segments", -(-length // segment_length), 1, MAX_SEGMENTS)
     names = tuple(_read_name(fields) for _ in range(stems))
     if len(set(names)) < stems:
         raise corrupt("two stems have one name")
     fingerprint = fields.blob(_BLOB_ORDER)
-    sizes = [fields.golomb(_SEGMENT_ORDER) + CHECKSUM_BYTES for _ in range(-(-length // segment_length))]
+    sizes = [fields.golomb(_SEGMENT_ORDER) + CHECKSUM_BYTES for _ in range(segments)]
     header = Header(rate, channels, length, segment_length, names, _read_chunks(fields, stems), fingerprint)
     return Container(data, header, Tool(tools), tuple(accumulate(sizes, initial=end)))
 
@@ -155,7 +158,7 @@ def _write_colours(colours: Sequence[int | None]) -> bytes:
 def _read_chunks(fields: FieldReader, stems: int) -> tuple[int | None, ...]:
     """Return the colours. An unknown chunk is skipped, unless a capital first letter says that it is required."""
     colours: tuple[int | None, ...] = (None,) * stems
-    for _ in range(fields.golomb()):
+    for _ in range(check_range("the number of chunks", fields.golomb(), 0, MAX_CHUNKS)):
         chunk = fields.blob(_BLOB_ORDER)
         tag, content = chunk[:_TAG_BYTES], FieldReader(chunk[_TAG_BYTES:])
         if len(tag) < _TAG_BYTES or not tag.isalnum():

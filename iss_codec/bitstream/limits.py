@@ -1,4 +1,8 @@
-"""The format's limits on a segment, which bound a decoder's memory and time. support/limits.py has the song's."""
+"""The format's limits on a segment, which bound a decoder's memory and time. support/limits.py has the song's.
+
+A few bytes can describe a segment of the largest size. The limits for each block of ENVELOPE_BLOCK samples keep the
+work in proportion to the audio, however short the segments are.
+"""
 
 from iss_codec.model.structure import ENVELOPE_BLOCK, Grid
 
@@ -6,6 +10,9 @@ SEGMENT_UNIT = ENVELOPE_BLOCK
 MAX_SEGMENT_LENGTH = 1 << 20
 MAX_SEGMENT_SAMPLES = 1 << 23
 """Stems x channels x segment length."""
+MAX_SEGMENTS = 1 << 15
+"""The longest and widest song fits in this many of its longest segments."""
+MAX_CHUNKS = 255
 MIN_HOP = 128
 MAX_HOP = SEGMENT_UNIT
 MAX_BANDS = 1024
@@ -15,9 +22,11 @@ MAX_COMPONENTS = 64
 """In one source."""
 MAX_FACTOR_ENTRIES = 1 << 20
 """Components of all sources x (frames + channels x bands)."""
+MAX_ENTRIES_PER_BLOCK = 1 << 17
 MAX_ITERATIONS = 255
 MAX_REFINEMENT_WORK = 1 << 32
 """Iterations x components of all sources x frames x bands."""
+MAX_WORK_PER_BLOCK = 1 << 28
 MAX_GATES = 4096
 
 
@@ -28,8 +37,10 @@ def most_bands(grid: Grid, sources: int) -> int:
 
 def most_components(grid: Grid) -> int:
     """Return the most components that all the sources together may have."""
-    return MAX_FACTOR_ENTRIES // (grid.frames + grid.channels * grid.bands)
+    entries = min(MAX_FACTOR_ENTRIES, MAX_ENTRIES_PER_BLOCK * grid.blocks)
+    return entries // (grid.frames + grid.channels * grid.bands)
 
 
 def most_iterations(grid: Grid, components: int) -> int:
-    return min(MAX_ITERATIONS, MAX_REFINEMENT_WORK // (max(components, 1) * grid.frames * grid.bands))
+    work = min(MAX_REFINEMENT_WORK, MAX_WORK_PER_BLOCK * grid.blocks)
+    return min(MAX_ITERATIONS, work // (max(components, 1) * grid.frames * grid.bands))

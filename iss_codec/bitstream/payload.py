@@ -7,7 +7,7 @@ import numpy as np
 
 from iss_codec.bitstream import factors, limits
 from iss_codec.bitstream.arithmetic import Coder
-from iss_codec.bitstream.container import Container, Tool
+from iss_codec.bitstream.container import TOOL_BITS, Container, Tool
 from iss_codec.bitstream.fields import FieldReader, FieldWriter, check_range, corrupt
 from iss_codec.bitstream.gates import read_gates, write_gates
 from iss_codec.bitstream.refinement import read_refinement, write_refinement
@@ -46,7 +46,7 @@ def write_payload(segment: Segment) -> bytes:
     model, grid, fields = segment.model, segment.model.grid, FieldWriter()
     uses = model.is_binary, model.hidden, model.equaliser, model.refinement, model.correction
     tools = sum(tool for tool, used in zip(Tool, (*uses, segment.waveform, segment.gates), strict=True) if used)
-    fields.fixed(tools, len(Tool))
+    fields.fixed(tools, TOOL_BITS)
     fields.fixed((grid.hop // limits.MIN_HOP).bit_length() - 1, _HOP_BITS)
     fields.fixed(grid.bands - 1, _BAND_BITS)
     for source in model.stems:
@@ -93,7 +93,7 @@ def read_outline(container: Container, index: int) -> Outline:
     """Read a segment's fields and check every size against the limits. Nothing large is allocated yet."""
     payload = container.payload(index)
     fields, bits = FieldReader(payload), dict.fromkeys(LAYERS, 0)
-    tools = Tool(fields.fixed(len(Tool)))
+    tools = Tool(fields.fixed(TOOL_BITS))
     grid = container.header.grid(index, limits.MIN_HOP << fields.fixed(_HOP_BITS), fields.fixed(_BAND_BITS) + 1)
     components = [count - 1 if (count := fields.golomb(_COUNT_ORDER)) else None for _ in container.header.names]
     active = [count is not None for count in components]

@@ -48,6 +48,6 @@ def _code_series(registers: Ints, buffer: Ints, table: Floats, values: Ints, pre
                 if not code_mixed(registers, buffer, table, context, MEMORY, abs(difference) >= 2 << width):
                     break
                 width += 1
-            size = (1 << width) + code_raw(registers, buffer, width, abs(difference))
+            size = (1 << int(width)) + code_raw(registers, buffer, width, abs(difference))
             previous += -size if negative else size
         values[n] = previous

@@ -80,7 +80,7 @@ def add_leak(magnitudes: Floats, leaks: Ints, grid: Grid) -> Floats:
 def source_magnitudes(source: Factors, bases: Floats, gains: Floats, grid: Grid) -> Floats:
     """Return leak(floor + sum_i gain_i basis_i), [T, C, F]. Binary factors have neither floor nor leak."""
     if isinstance(source, BinaryFactors):
-        magnitudes = np.zeros((grid.frames, grid.channels, grid.bands))
+        magnitudes: Floats = np.zeros((grid.frames, grid.channels, grid.bands))
         add_components(magnitudes, bases, gains)
         return magnitudes
     magnitudes = floor_magnitudes(source, grid)
