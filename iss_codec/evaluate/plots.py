@@ -39,7 +39,7 @@ def plot(points: Sequence[Json], metric: str, subject: str, narrow: bool = False
         rate_axis(axes, rates or [1])
         better = "lower" if metric == "nmr" else "higher"
         axes.set_title(f"{LABELS[metric]} in dB, {subject} ({better} is better)", pad=10)
-        axes.locator_params(axis="y", nbins=7, steps=[1, 2, 5, 10])
+        axes.locator_params(axis="y", nbins=9, steps=[1, 2, 5, 10])
         axes.margins(y=0.07)
         if axes.lines:
             _legend(drawing, axes, columns=2 if narrow else 3)
