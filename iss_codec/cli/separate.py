@@ -1,0 +1,56 @@
+"""Separate a mixture with little or no side information, into float WAV files that sum to it.
+
+adaptive  blind: groups sounds by timbre, steadiness and pan   (--sources N)
+nmf2d     blind: one sliding template for each pitched source  (--sources N)
+guided    from labels that say when each source plays          (--activity FILE)
+hmm       from a model of each source, made by `iss train`     (--model FILE, once for each)
+"""
+
+import argparse
+from pathlib import Path
+
+from iss_codec.audio.read import open_audio
+from iss_codec.audio.write import open_stem_writer
+from iss_codec.cli.console import add_output, note, printable, progress_bar
+from iss_codec.separation import methods
+from iss_codec.separation.source_model import SourceModel
+from iss_codec.support.names import distinct
+from iss_codec.support.output import Outputs
+
+FLAGS = {"sources": "--sources", "activity": "--activity", "models": "--model"}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "mixture", type=Path, metavar="MIXTURE", help=f"an audio file of up to {methods.MAX_MINUTES} minutes"
+    )
+    add_output(parser, "DIR", "the folder for the sources")
+    parser.add_argument("--method", required=True, choices=methods.OPTION_OF, help="see above")
+    parser.add_argument(
+        "--sources", type=int, metavar="N", help=f"how many sources to find (default {methods.DEFAULT_SOURCES})"
+    )
+    parser.add_argument("--activity", type=Path, metavar="FILE", help="Audacity labels, or CSV of start, end, name")
+    parser.add_argument(
+        "--model", type=Path, action="append", dest="models", metavar="FILE", help="a model; its name is the source's"
+    )
+
+
+def run(args: argparse.Namespace) -> None:
+    options = {option: getattr(args, option) for option in FLAGS}
+    methods.check_options(args.method, options, FLAGS)
+    if args.models:
+        names = distinct(path.stem for path in args.models)
+        options["models"] = dict(zip(names, map(SourceModel.load, args.models), strict=True))
+    inputs = [path for path in (args.mixture, args.activity, *(args.models or ())) if path]
+    notes: list[str] = []
+    with open_audio(args.mixture) as mixture, Outputs(args.force, inputs) as outputs, progress_bar() as progress:
+        plan = methods.plan(mixture, str(args.mixture), args.method, options, notes.append)
+        shape = mixture.rate, mixture.channels, mixture.length
+        colours = [None] * len(plan.names)
+        with open_stem_writer(outputs, args.output, "wav", plan.names, colours, *shape, args.mixture.stem) as writer:
+            for remark in notes + writer.notes:
+                note(remark)
+            for block in plan.blocks(progress):
+                writer.write(block, block.sum(axis=0))
+    for path in writer.paths:
+        print(printable(str(path)))

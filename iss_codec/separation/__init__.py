@@ -1,0 +1,1 @@
+"""Separation with little or no side information, by four published methods."""

@@ -1,0 +1,114 @@
+"""When each source plays: labels, their checks, and the frames that they cover."""
+
+import itertools
+import math
+import unicodedata
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from iss_codec.support.arrays import Bools, Floats
+from iss_codec.support.errors import IssError
+from iss_codec.support.names import fold
+
+Activity: TypeAlias = Mapping[str, Sequence[tuple[float, float]]]
+"""For each source, the (start, end) of every stretch in which it plays, in seconds."""
+
+OVERRUN_SECONDS = 1.0
+SURVEY_POINTS = 1000
+
+
+class Label(NamedTuple):
+    """One stretch in which a source plays, and the place to name if it is wrong."""
+
+    start: float
+    end: float
+    name: str
+    place: str
+
+
+def labels_from(activity: Activity) -> list[Label]:
+    """Return the labels of an activity that was given in Python."""
+    labels = []
+    for name, spans in activity.items():
+        place = f"activity[{name!r}]"
+        try:
+            pairs = [(float(start), float(end)) for start, end in spans]
+        except (TypeError, ValueError):
+            raise IssError(f"{place} is not a list of (start, end) pairs; give one like [(0, 12.5)]") from None
+        if not isinstance(name, str) or all(start == end for start, end in pairs):
+            raise IssError(f"{place} needs a name that is text and a stretch of some length, like [(0, 12.5)]")
+        labels += [Label(start, end, name, place) for start, end in pairs]
+    return labels
+
+
+def gather(labels: Iterable[Label], seconds: float, most: int, note: Callable[[str], None]) -> Activity:
+    """Check labels against a mixture of `seconds` and sort them by source.
+
+    Names match whatever their case, letter width or final full stop, and the first spelling is kept.
+    """
+    spellings: dict[str, str] = {}
+    activity: dict[str, list[tuple[float, float]]] = {}
+    points, overruns = [], []
+    for label in labels:
+        if label.start == label.end:
+            points.append(label)
+            continue
+        _check(label, seconds)
+        if label.end > seconds + OVERRUN_SECONDS:
+            overruns.append(label)
+        name = spellings.setdefault(fold(unicodedata.normalize("NFKC", label.name)).rstrip("."), label.name)
+        if len(spellings) > most:
+            raise IssError(f"{label.place}: {name!r} is one source more than the limit of {most}; merge some")
+        activity.setdefault(name, []).append((label.start, label.end))
+    if not activity:
+        place = points[0].place if points else "activity"
+        raise IssError(f"{place}: no label has a length; mark the stretches in which each source plays, not points")
+    if points:
+        note(f"{_first_of(points)}: a point label says nothing of when a source plays, so it is skipped")
+    if overruns:
+        note(f"{_first_of(overruns)}: the label runs past the mixture, so it is cut at {seconds:g} s")
+    return activity
+
+
+def weaknesses(activity: Activity, seconds: float) -> Iterator[str]:
+    """Yield a remark on each way in which valid labels say too little."""
+    active = active_frames(activity, (np.arange(SURVEY_POINTS) + 0.5) * seconds / SURVEY_POINTS)
+    rows = dict(zip(activity, active, strict=True))
+    for first, second in itertools.combinations(rows, 2):
+        if np.array_equal(rows[first], rows[second]):
+            yield f"{first!r} and {second!r} play at the same times, so the labels cannot tell them apart"
+            break
+    unlabelled = np.mean(~active.any(axis=0))
+    if unlabelled > 0.1:
+        yield f"{unlabelled:.0%} of the mixture has no label, so any source may take what sounds there"
+
+
+def _first_of(labels: list[Label]) -> str:
+    return labels[0].place + (f" and {len(labels) - 1} more" if len(labels) > 1 else "")
+
+
+def _check(label: Label, seconds: float) -> None:
+    start, end, name, place = label
+    if not name.strip():
+        raise IssError(f"{place} has no name; name the source that plays there")
+    if "\n" in name:
+        raise IssError(f"{place}: the name runs over several lines; close its quotes")
+    if not (math.isfinite(start) and math.isfinite(end) and start >= 0):
+        raise IssError(f"{place} runs from {start:g} to {end:g} s; give finite times from 0 up")
+    if end < start:
+        raise IssError(f"{place} ends at {end:g} s, before its start at {start:g} s; correct one of the two")
+    if start >= seconds:
+        raise IssError(
+            f"{place} starts at {start:g} s, but the mixture ends at {seconds:g} s; give times as seconds or m:ss"
+        )
+
+
+def active_frames(activity: Activity, centres: Floats, reach: float = 0.0) -> Bools:
+    """Return [sources, frames]: whether a source plays within `reach` seconds of each of the rising `centres`."""
+    active = np.zeros((len(activity), len(centres)), bool)
+    for row, spans in zip(active, activity.values(), strict=True):
+        for start, end in spans:
+            row[slice(*np.searchsorted(centres, (start - reach, end + reach)))] = True
+    return active

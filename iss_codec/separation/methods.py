@@ -1,0 +1,132 @@
+"""The four methods behind one front, for the command line and the Python API: their options, limits and names."""
+
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager
+from functools import partial
+from numbers import Integral
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from threadpoolctl import threadpool_limits
+
+from iss_codec.separation import adaptive, guided, hmm, nmf2d
+from iss_codec.separation.activity import Activity, gather, labels_from, weaknesses
+from iss_codec.separation.labels import read_labels
+from iss_codec.separation.masking import Decomposition
+from iss_codec.separation.source_model import SourceModel
+from iss_codec.support.arrays import Floats
+from iss_codec.support.errors import IssError
+from iss_codec.support.names import check_names
+from iss_codec.support.progress import Progress, silent
+from iss_codec.support.signal import Signal
+
+OPTION_OF = {"adaptive": "sources", "guided": "activity", "nmf2d": "sources", "hmm": "models"}
+DEFAULT_SOURCES = 2
+MAX_SOURCES = {"sources": 8, "activity": 16, "models": 8}
+MAX_MINUTES = 10
+"""A factorisation holds the whole spectrogram, so this is what bounds the memory."""
+
+Note = Callable[[str], None]
+
+
+class Plan(NamedTuple):
+    """A request that has passed every check: the sources' names, and the work that is still to do."""
+
+    names: list[str]
+    decompose: Callable[..., Decomposition]
+
+    def blocks(self, progress: Progress = silent) -> Iterator[Floats]:
+        """Separate the mixture, and yield the sources in order of time as float32 [J, C, n]."""
+        with _one_blas_thread():
+            yield from self.decompose(progress=progress).blocks(len(self.names))
+
+
+def check_options(method: str, options: Mapping[str, Any], spelling: Mapping[str, str]) -> None:
+    """Refuse an unknown method, an option of another method or a missing one, by the name that the caller knows."""
+    if not isinstance(method, str) or method not in OPTION_OF:
+        raise IssError(f"there is no method {method!r}; choose one of {', '.join(OPTION_OF)}")
+    own = OPTION_OF[method]
+    for option, value in options.items():
+        if value is not None and option != own:
+            owners = " or ".join(name for name, takes in OPTION_OF.items() if takes == option)
+            raise IssError(f"{spelling[option]} belongs to the method {owners}, not {method}; leave it out")
+    if options[own] is None and own != "sources":
+        raise IssError(f"the method {method} needs {spelling[own]}; give it, or choose adaptive, which needs nothing")
+
+
+def plan(mixture: Signal, place: str, method: str, options: Mapping[str, Any], note: Note) -> Plan:
+    """Check a request whose options suit its method, without reading any audio. `place` names the mixture."""
+    seconds = mixture.length / mixture.rate
+    if seconds > MAX_MINUTES * 60:
+        raise IssError(f"{place} lasts {seconds:g} s, and the limit is {MAX_MINUTES} minutes; split it into parts")
+    given = options[OPTION_OF[method]]
+    if method == "guided":
+        activity = _checked_activity(given, seconds, note)
+        return Plan(list(activity), partial(guided.decompose, mixture, activity))
+    if method == "hmm":
+        _check_models(given, mixture.rate, note)
+        return Plan(list(given), partial(hmm.decompose, mixture, list(given.values())))
+    count = DEFAULT_SOURCES if given is None else given
+    _check_count(count, "sources", "ask for")
+    names = [f"source{number + 1}" for number in range(count)]
+    return Plan(names, partial(_decompose_blindly, mixture, method, int(count)))
+
+
+def train_model(examples: Iterable[Signal], progress: Progress = silent) -> SourceModel:
+    """Learn a model for `hmm`. An example that passes the limit on their total length is refused unread."""
+
+    def within_limit() -> Iterator[Signal]:
+        seconds = 0.0
+        for example in examples:
+            seconds += example.length / example.rate
+            if seconds > MAX_MINUTES * 60:
+                raise IssError(f"the examples last more than {MAX_MINUTES} minutes in all; give fewer or shorter ones")
+            yield example
+
+    with _one_blas_thread():
+        return hmm.train(within_limit(), progress=progress)
+
+
+def _one_blas_thread() -> AbstractContextManager[object]:
+    """The products are too small to gain from threads, and with one the result does not depend on their number."""
+    return threadpool_limits(1, user_api="blas")
+
+
+def _decompose_blindly(mixture: Signal, method: str, count: int, progress: Progress) -> Decomposition:
+    decompose = adaptive.decompose if method == "adaptive" else nmf2d.decompose
+    return decompose(mixture, count, progress=progress).lowest_first(count)
+
+
+def _check_count(count: object, option: str, verb: str) -> None:
+    if not isinstance(count, Integral) or not 2 <= int(count) <= MAX_SOURCES[option]:
+        raise IssError(f"the number of sources is {count!r}; {verb} 2 to {MAX_SOURCES[option]}")
+
+
+def _checked_activity(given: object, seconds: float, note: Note) -> Activity:
+    if isinstance(given, str | os.PathLike):
+        labels = read_labels(Path(given), note)
+    elif isinstance(given, Mapping):
+        labels = labels_from(given)
+        check_names(given)
+    else:
+        raise IssError("activity must map each name to its (start, end) pairs, or be the path of a label file")
+    activity = dict(gather(labels, seconds, MAX_SOURCES["activity"], note))
+    if len(activity) == 1:
+        rest = f"not {next(iter(activity))}"
+        note(f"the labels name one source, so everything else goes to {rest!r}")
+        activity[rest] = [(0.0, seconds)]
+    for remark in weaknesses(activity, seconds):
+        note(remark)
+    return activity
+
+
+def _check_models(models: object, rate: int, note: Note) -> None:
+    if not isinstance(models, Mapping) or not all(isinstance(model, SourceModel) for model in models.values()):
+        raise IssError("models must map each name to a SourceModel; make one with train() or SourceModel.load()")
+    check_names(models)
+    _check_count(len(models), "models", "give one model for each, from")
+    name = min(models, key=lambda name: models[name].sample_rate)
+    if hmm.GRID.bins(models[name].sample_rate) < hmm.GRID.bins(rate):
+        top = models[name].sample_rate / 2
+        note(f"the model {name} ends at {top:g} Hz, so higher sound is shared out like the octave below that")

@@ -1,0 +1,94 @@
+"""Delimited text, as editors and spreadsheets save it, read into numbered rows of trimmed cells."""
+
+import codecs
+import csv
+import io
+import unicodedata
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from iss_codec.support.errors import IssError
+
+MAX_BYTES = 4 << 20
+DELIMITERS = "\t;,|"
+MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+ESCAPED_AS_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
+INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u2060\x1a"))
+
+
+class Row(NamedTuple):
+    """The cells that start on one line of a file. Lines count from 1."""
+
+    line: int
+    cells: list[str]
+
+
+def read_table(path: Path, is_data: Callable[[list[str]], bool], note: Callable[[str], None]) -> list[Row]:
+    """Return the rows that are not blank, split at the delimiter under which most of them satisfy `is_data`."""
+    with path.open("rb") as file:
+        data = file.read(MAX_BYTES + 1)
+    if len(data) > MAX_BYTES:
+        raise IssError(f"{path} is over {MAX_BYTES >> 20} MiB, too large for a list of labels; check the path")
+    text = _decode(data, path, note)
+    if "\0" in text:
+        raise IssError(f"{path} is not a text file; save it as CSV, or export the labels from Audacity")
+    text = unicodedata.normalize("NFC", text.translate(INVISIBLE))
+    readings = (_split(text, delimiter, path) for delimiter in DELIMITERS)
+    return max(readings, key=lambda rows: (sum(is_data(row.cells) for row in rows), _widest(rows)))
+
+
+def _widest(rows: list[Row]) -> int:
+    return max((len(row.cells) for row in rows), default=0)
+
+
+def _decode(data: bytes, path: Path, note: Callable[[str], None]) -> str:
+    """Decode Unicode. Any bytes that are not, be they a whole file's or a pasted few, are taken as Windows-1252."""
+    try:
+        return data.decode(_unicode_encoding(data))
+    except UnicodeDecodeError:
+        if b"\0" not in data:
+            note(f"{path} is not Unicode, so it is read as Windows-1252; if a name comes out wrong, save it as UTF-8")
+    return data.decode(errors="surrogateescape").translate(ESCAPED_AS_WINDOWS)
+
+
+def _unicode_encoding(data: bytes) -> str:
+    """Go by the byte-order mark, or by where the zero bytes of unmarked UTF-16 digits fall."""
+    for mark, encoding in MARKS.items():
+        if data.startswith(mark):
+            return encoding
+    even, odd = data[0::2].count(0), data[1::2].count(0)
+    if abs(even - odd) > len(data) // 8:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return "utf-8"
+
+
+def _split(text: str, delimiter: str, path: Path) -> list[Row]:
+    """Quotes group as in CSV. Where they do not pair up they are text, which is how Audacity writes them."""
+    trimmed = "\n".join(line.rstrip(" ") for line in io.StringIO(text, newline=None).read().split("\n"))
+    try:
+        return _rows(trimmed, delimiter, quoting=csv.QUOTE_MINIMAL, strict=delimiter == "\t")
+    except csv.Error:
+        pass
+    try:
+        return _rows(trimmed, delimiter, quoting=csv.QUOTE_NONE)
+    except csv.Error:
+        raise IssError(f"{path} has a line too long for a list of labels; check the path") from None
+
+
+def _rows(text: str, delimiter: str, **dialect: Any) -> list[Row]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, **dialect)
+    rows, line = [], 1
+    for raw in reader:
+        cells = [cell.strip() for cell in raw]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            rows.append(Row(line, cells))
+        line = reader.line_num + 1
+    return rows

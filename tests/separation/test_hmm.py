@@ -1,0 +1,170 @@
+import io
+import itertools
+import zipfile
+
+import numpy as np
+import pytest
+from hmmlearn.hmm import GMMHMM
+from numpy.lib import format as npy
+
+from iss_codec.separation import hmm
+from iss_codec.separation.api import SourceModel, separate, train
+from iss_codec.separation.gain_prior import GainPrior, log_normalise, posteriors
+from iss_codec.separation.markov import baum_welch
+from iss_codec.support.errors import IssError
+from tests.separation.helpers import RATE, assert_gradient, duet, models, sdr
+
+
+def random_prior(dimensions, seed):
+    random = np.random.default_rng(seed)
+    rows = (random.dirichlet(np.ones(size), shape) for size, shape in ((3, None), (3, 3), (2, 3)))
+    return GainPrior(*rows, -random.uniform(0.2, 2, (3, 2, dimensions)), random.uniform(0.3, 1, (3, 2, dimensions)))
+
+
+def log_likelihood(prior, gains):
+    chain = GMMHMM(3, 2)
+    chain.startprob_, chain.transmat_, chain.weights_, chain.means_, chain.covars_ = prior
+    return chain.score(np.log(gains / np.linalg.norm(gains, axis=0)).T)
+
+
+def test_the_likelihood_is_hmmlearns_at_any_level():
+    prior, gains = random_prior(4, 0), np.random.default_rng(0).uniform(0.1, 1, (4, 6))
+    likelihood, shares = posteriors(prior, log_normalise(gains * np.logspace(-20, 20, 6)))
+    assert likelihood == pytest.approx(log_likelihood(prior, gains))
+    np.testing.assert_allclose(shares.sum(axis=0), 1)
+
+
+def test_gradient_of_the_weighted_priors():
+    first, second = random_prior(4, 0), random_prior(3, 1)
+    gains = np.random.default_rng(0).uniform(0.1, 3, (7, 6))
+    terms = hmm.penalty_terms(gains, [first, second], [0.1, 2])
+    assert_gradient(lambda g: -0.1 * log_likelihood(first, g[:4]) - 2 * log_likelihood(second, g[4:]), gains, terms)
+
+
+def test_training_learns_the_order_of_states():
+    random = np.random.default_rng(0)
+    cycle = (np.eye(4) + 0.02)[:, np.arange(400) % 4] * random.uniform(0.5, 1.5, (4, 400))
+    prior = GainPrior(*baum_welch(log_normalise(cycle).T, [400]))
+    assert prior.transitions.max(axis=1).min() > 0.9
+    assert posteriors(prior, log_normalise(cycle))[0] > posteriors(prior, log_normalise(cycle[:, ::-1]))[0] + 100
+
+
+def test_the_prior_parts_sources_that_have_the_same_bases():
+    random = np.random.default_rng(0)
+    shapes = np.array([[1, 1, 0.02, 0.02], [0.02, 0.02, 1, 1]])[..., None]
+    examples, gains = shapes * random.uniform(0.7, 1.3, (2, 2, 4, 200))
+    priors = [GainPrior(*baum_welch(log_normalise(example).T, [200])) for example in examples]
+    bases = np.kron(np.eye(4), np.ones((5, 1))) + 0.01
+
+    def error(weight):
+        found = hmm.infer_gains(bases @ gains.sum(axis=0), np.tile(bases, 2), priors, hmm.Settings(weights=weight))
+        return np.linalg.norm(found[:4] - gains[0])
+
+    assert error(0.1) < 0.3 * error(0)
+
+
+@pytest.mark.filterwarnings("ignore:the model")
+@pytest.mark.parametrize(("rate", "low", "high"), [(11_025, RATE, RATE), (RATE, RATE, 11_025)])
+def test_models_serve_a_mixture_at_another_rate(rate, low, high):
+    sources = duet(rate)
+    found = separate(
+        sum(sources.values()), rate, "hmm", models={"low": models(low)["low"], "high": models(high)["high"]}
+    )
+    assert min(sdr(sources[name], found[name]) for name in sources) > 15
+
+
+def test_passages_join(monkeypatch):
+    mixture = sum(duet().values())
+    whole = separate(mixture, RATE, "hmm", models=models())
+    monkeypatch.setattr(hmm, "PASSAGE_FRAMES", 20)
+    assert sdr(whole["low"], separate(mixture, RATE, "hmm", models=models())["low"]) > 30
+
+
+@pytest.mark.parametrize(
+    "examples",
+    [np.ones(2 * RATE), [np.zeros(RATE), np.ones(1), np.stack([duet()["low"], -duet()["low"]], axis=1)]],
+    ids=["constant", "mixed bag"],
+)
+def test_odd_examples_give_a_valid_model(tmp_path, examples):
+    train(examples, RATE).save(tmp_path / "model.npz")
+    assert SourceModel.load(tmp_path / "model.npz").sample_rate == RATE
+
+
+@pytest.mark.parametrize("examples", [[], np.zeros(5 * RATE), np.ones(RATE // 2)])
+def test_too_little_sound_is_refused(examples):
+    with pytest.raises(IssError, match="under 1 s of sound"):
+        train(examples, RATE)
+
+
+def test_too_much_sound_is_refused_unread():
+    with pytest.raises(IssError, match="more than 10 minutes"):
+        train([np.ones(RATE), np.broadcast_to(np.nan, 600 * RATE)], RATE)
+
+
+@pytest.fixture
+def saved(tmp_path):
+    models()["low"].save(tmp_path / "low")
+    return tmp_path / "low"
+
+
+def test_a_model_survives_its_file(saved):
+    mixture = sum(duet().values())
+    loaded = separate(mixture, RATE, "hmm", models=models() | {"low": SourceModel.load(saved)})
+    np.testing.assert_array_equal(loaded["low"], separate(mixture, RATE, "hmm", models=models())["low"])
+
+
+def rewrite(path, name, change):
+    with np.load(path, allow_pickle=False) as archive:
+        arrays = dict(archive)
+    with path.open("wb") as file:
+        np.savez(file, **arrays | {name: change(arrays[name])})
+
+
+CHANGES = {
+    "nan": lambda array: array * np.nan,
+    "negated": lambda array: -array,
+    "shape": lambda array: np.stack([array, array]),
+    "pickled": lambda array: array.astype(object),
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "change"), list(itertools.product(["sample_rate", "bases", *GainPrior._fields], CHANGES))
+)
+def test_a_wrong_array_is_refused(saved, name, change):
+    rewrite(saved, name, CHANGES[change])
+    with pytest.raises(IssError, match="low is not a source model, or is damaged"):
+        SourceModel.load(saved)
+
+
+def test_a_newer_version_is_named(saved):
+    rewrite(saved, "version", lambda version: version + 1)
+    with pytest.raises(IssError, match="version 2.*upgrade"):
+        SourceModel.load(saved)
+
+
+def test_a_huge_array_is_refused_before_it_is_allocated(saved):
+    header = io.BytesIO()
+    npy.write_array_header_1_0(header, {"descr": "<f4", "fortran_order": False, "shape": (2**20, 2**30)})
+    with zipfile.ZipFile(saved) as archive:
+        members = {name: archive.read(name) for name in archive.namelist()} | {"bases.npy": header.getvalue()}
+    with zipfile.ZipFile(saved, "w") as archive:
+        for name, data in members.items():
+            archive.writestr(name, data)
+    with pytest.raises(IssError, match="damaged"):
+        SourceModel.load(saved)
+
+
+def test_a_cut_or_flipped_file_is_refused_or_unharmed(saved):
+    data, original = saved.read_bytes(), SourceModel.load(saved)
+    for size in (0, 10, len(data) // 2, len(data) - 1):
+        saved.write_bytes(data[:size])
+        with pytest.raises(IssError):
+            SourceModel.load(saved)
+    for position in (*range(0, 600, 7), len(data) // 2, *range(len(data) - 500, len(data), 3)):
+        saved.write_bytes(data[:position] + bytes([data[position] ^ 0x55]) + data[position + 1 :])
+        try:
+            loaded = SourceModel.load(saved)
+        except IssError:
+            continue
+        np.testing.assert_array_equal(loaded._bases, original._bases)
