@@ -103,15 +103,12 @@ def refine(
     return run.factors()
 
 
-def trace(mixture: Mixture, bases: Floats, gains: Floats, guidance: Guidance, targets: Floats | None = None) -> Floats:
-    """Return the constraint's measure c [iterations + 1, I] from the start on. A weight of 0 only watches it."""
-    if (constraint := guidance.constraint) is None:
-        raise ValueError("a trace needs a constraint to measure; give it a weight of 0 for an unconstrained run")
-    run = GuidedRun(mixture, bases, gains, guidance, targets)
+def trace(run: GuidedRun, watched: Constraint, iterations: int) -> Floats:
+    """Advance a run, under any constraint or none, and return the watched measure c [iterations + 1, I] on the way."""
     values = []
-    for steps in [0] + [1] * guidance.iterations:
+    for steps in [0] + [1] * iterations:
         run.advance(steps)
-        values.append(measure_rows(constraint.measure, constraint.rows(*run.factors())))
+        values.append(measure_rows(watched.measure, watched.rows(*run.factors())))
     return np.array(values)
 
 

@@ -50,7 +50,8 @@ def test_level_and_rounding_errors_hardly_move_the_result(constraint, beta, weig
 def test_a_constraint_pulls_the_measure_its_way(constraint):
     targets = 0.8 * true_targets(constraint)
     guidance = Guidance(1, 100, constraint, 10, 0.05)
-    free, held = (trace(Mixture(DATA), *START, replace(guidance, weight=weight), targets) for weight in (0, 10))
+    runs = (GuidedRun(Mixture(DATA), *START, replace(guidance, weight=weight), targets) for weight in (0, 10))
+    free, held = (trace(run, constraint, 100) for run in runs)
     assert held.shape == (101, 3)
     np.testing.assert_array_equal(free[0], held[0])
     if constraint.needs_targets:

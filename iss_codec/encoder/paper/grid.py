@@ -40,9 +40,9 @@ def exhaust(recipe: Recipe, axes: Axes, cost: Cost) -> Recipe:
     return min([recipe, *combinations(recipe, axes)], key=cost)
 
 
-def descend(recipe: Recipe, axes: Axes, cost: Cost, rounds: int = 1) -> Recipe:
+def descend(recipe: Recipe, axes: Axes, cost: Cost) -> Recipe:
     """Take the cheapest value on one axis after another."""
-    for name, values in [*axes.items()] * rounds:
+    for name, values in axes.items():
         recipe = exhaust(recipe, {name: values}, cost)
     return recipe
 

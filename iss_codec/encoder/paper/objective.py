@@ -19,10 +19,10 @@ class Objective:
     rest: Floats  # [J], above 0
 
     @classmethod
-    def of_segment(cls, index: int, errors: Floats, weights: Floats, energies: Floats) -> "Objective":
-        """Return one segment's objective, from every segment's expected errors [segments, J]."""
-        rest = np.maximum(errors.sum(axis=0) - errors[index], 0) + RESOLUTION * np.where(energies > 0, energies, 1)
-        return cls(weights / (weights.sum() or 1), rest)
+    def of_segments(cls, errors: Floats, weights: Floats, energies: Floats) -> list["Objective"]:
+        """Return each segment's objective, from the errors [segments, J] that they are expected to leave."""
+        rests = np.maximum(errors.sum(axis=0) - errors, 0) + RESOLUTION * np.where(energies > 0, energies, 1)
+        return [cls(weights / (weights.sum() or 1), rest) for rest in rests]
 
     def cost(self, errors: Floats) -> float:
         """Return sum_j w_j 10 log10(e_j + rest_j)."""

@@ -98,18 +98,18 @@ def _fit_source(
     for i in range(len(gains)):
         for on_gains in (False, True):
             row, steps = (gains[i], gain_steps[i]) if on_gains else (bases[i], basis_steps[i])
-            _add(magnitudes, bases[i], gains[i], np.float32(-1))
+            _add(magnitudes, bases[i], gains[i], -1)
             row /= _GROWTH[steps + MAX_CORRECTION]
             costs = _step_costs(magnitudes, terms, power, importance, bases[i], gains[i], on_gains)
             steps[:] = _cheapest_path(costs, bits) - MAX_CORRECTION
             row *= _GROWTH[steps + MAX_CORRECTION]
-            _add(magnitudes, bases[i], gains[i], np.float32(1))
+            _add(magnitudes, bases[i], gains[i], 1)
 
 
 @fast
-def _add(magnitudes: Floats, basis: Floats, gain: Floats, sign: float) -> None:
+def _add(magnitudes: Floats, basis: Floats, gain: Floats, sign: int) -> None:
     for t in range(len(gain)):
-        scale = sign * gain[t]
+        scale = np.float32(sign) * gain[t]
         for f in range(len(basis)):
             magnitudes[t, f] = max(magnitudes[t, f] + scale * basis[f], np.float32(0))
 

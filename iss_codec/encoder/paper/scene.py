@@ -9,6 +9,7 @@ import numpy as np
 from iss_codec.bitstream import limits
 from iss_codec.decoder.refine import BINARY_FLOOR, band_magnitudes
 from iss_codec.dsp import lapped
+from iss_codec.encoder.measure import energy
 from iss_codec.encoder.task import Excerpt
 from iss_codec.model.prior import add_components
 from iss_codec.model.structure import BinaryFactors, Grid, Model
@@ -114,11 +115,6 @@ def observe(excerpt: Excerpt) -> Scene:
     masks = np.array(ideal[:count], np.float32).reshape(count, *power.shape)
     terms = (power / (unit or 1)).astype(np.float32), masks, np.array(least[:count])
     return Scene(grid, len(excerpt.stems), active, Mixture(band_magnitudes(mixture, grid)), sources, unit, *terms)
-
-
-def energy(samples: Floats) -> Floats:
-    """Return the sum of squares of samples [..., C, n], as [...]."""
-    return np.einsum("...cn,...cn->...", samples, samples, dtype=np.float64)
 
 
 def _band_products(first: Floats, second: Floats, grid: Grid) -> Floats:

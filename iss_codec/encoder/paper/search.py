@@ -9,8 +9,9 @@ import numpy as np
 
 from iss_codec.bitstream.payload import write_payload
 from iss_codec.decoder.synthesis import estimate
+from iss_codec.encoder.measure import energy
 from iss_codec.encoder.paper.objective import Objective
-from iss_codec.encoder.paper.scene import energy, observe
+from iss_codec.encoder.paper.scene import observe
 from iss_codec.encoder.paper.segment import best_model
 from iss_codec.encoder.task import Excerpt, Task
 from iss_codec.model.segment import Segment
@@ -24,6 +25,8 @@ FIRST_KBPS, MOST_KBPS = 0.25, 4.0
 _STRIDE = 4
 _SHORTEST_SECONDS = 4.0
 """A shorter clip counts as this long there, since its bases cost as much."""
+_EVEN_SHARE, _NO_STAKE = 0.2, 1e-6
+"""Any segment with something to separate gets this share of the mean on top: its first bytes gain the most."""
 _MOST_ROOM = 1 << 18
 """More bytes than any segment can use."""
 _MARGIN_DB = 1e-3
@@ -76,7 +79,7 @@ def _draft(results: list[tuple[bytes, Floats]]) -> Draft:
 
 def _spend(task: Task, blank: Draft, expected: Floats, weights: Floats, budget: int) -> Draft:
     """Search every segment within its share of the budget, and measure it with the decoder's filter."""
-    objectives = [Objective.of_segment(index, expected, weights, task.energies) for index in range(len(expected))]
+    objectives = Objective.of_segments(expected, weights, task.energies)
     stakes = np.array([objective.stake(errors) for objective, errors in zip(objectives, expected, strict=True)])
     rooms = _rooms(task, blank, stakes, budget)
 
@@ -84,13 +87,14 @@ def _spend(task: Task, blank: Draft, expected: Floats, weights: Floats, budget: 
         model = best_model(observe(excerpt), objectives[excerpt.index], rooms[excerpt.index], task.effort)
         misses = estimate(model, excerpt.mixture, range(len(excerpt.stems)))
         misses -= excerpt.stems
-        return write_payload(Segment(model)), energy(misses)
+        return write_payload(Segment(model)), np.array([energy(miss) for miss in misses])
 
     return _draft(each_segment(task, "searching", code))
 
 
 def _rooms(task: Task, blank: Draft, stakes: Floats, budget: int) -> list[int]:
     """Share the spare bytes in proportion to the stakes, which is best if errors fall as a power of the size."""
+    stakes = stakes + _EVEN_SHARE * stakes.mean() * (stakes > _NO_STAKE * stakes.mean())
     least, shares = np.array([len(payload) for payload in blank.payloads]), stakes / (stakes.sum() or 1)
     spare = budget - task.size(blank.payloads)
 

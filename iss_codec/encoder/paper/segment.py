@@ -38,7 +38,12 @@ _TRIAL_SWEEPS = 3
 _SPARE_SWEEPS = 6
 _LEAST_GAIN_DB = 1e-5
 
-_GENERALIZED = tuple(Constraint(measure, False, 2, side) for measure in Measure for side in Side)
+_STRONGEST = (
+    Constraint(Measure.SPARSENESS, power=2),
+    Constraint(Measure.SPARSENESS, power=2, factor=Side.BASES),
+    Constraint(Measure.CONTINUITY, power=2),
+    Constraint(Measure.CONTINUITY, logarithmic=True, power=2),
+)
 
 
 @dataclass(frozen=True)
@@ -59,7 +64,7 @@ def _starts(thresholds: tuple[float, ...]) -> grid.Axes:
 PLANS = (
     Plan(4, {}),
     Plan(6, {"contrast": grid.CONTRASTS}),
-    Plan(10, _starts((-8.0, -15.0, -30.0)), _GENERALIZED),
+    Plan(14, _starts((-8.0, -15.0, -30.0, KEEP_ALL)), _STRONGEST),
     Plan(20, _starts(THRESHOLDS), grid.CONSTRAINTS, rounds=2),
     Plan(20, _starts(THRESHOLDS), grid.CONSTRAINTS, rounds=2, full_grid=True),
 )
@@ -75,15 +80,14 @@ class Candidate:
 
 def best_model(scene: Scene, objective: Objective, room: int, effort: int) -> Model:
     """Return the best model whose payload has at most `room` bytes, or the blank one."""
-    blank = Candidate(scene.blank(), 0, scene.blank_errors())
-    if len(scene.sources) < 2 or not scene.unit or not objective.stake(blank.errors) or room <= size_of(blank.model):
-        return blank.model
+    blank, errors = scene.blank(), scene.blank_errors()
+    if len(scene.sources) < 2 or not scene.unit or not objective.stake(errors) or room <= _size(blank):
+        return blank
     best = _Search(scene, objective, room, PLANS[effort]).run()
-    gains = best is not None and objective.cost(best.errors) < objective.cost(blank.errors) - _LEAST_GAIN_DB
-    return best.model if best and gains else blank.model
+    return best.model if best and objective.cost(best.errors) < objective.cost(errors) - _LEAST_GAIN_DB else blank
 
 
-def size_of(model: Model) -> int:
+def _size(model: Model) -> int:
     return len(write_payload(Segment(model)))
 
 
@@ -104,6 +108,7 @@ class _Search:
         recipe = self._first_recipe()
         for _ in range(plan.rounds):
             recipe = grid.descend(grid.climb(recipe, "size", self._sizes, cost), plan.starts, cost)
+            recipe = grid.climb(recipe, "size", self._sizes, cost)
             recipe = min([recipe, *self._tunings(recipe)], key=cost)
         finalists = [recipe, min(self._grid_winners(recipe), key=cost)] if plan.full_grid else [recipe]
         finished = [candidate for finalist in finalists for candidate in self._finish(finalist)]
@@ -138,7 +143,7 @@ class _Search:
         size = self._trials.estimate_size(recipe)
         if size > self._room:
             return math.inf
-        return SURVIVING * self._trials.outcome(recipe).cost + self._byte_price * size
+        return SURVIVING * self._trials.cost(recipe) + self._byte_price * size
 
     def _judge(self, recipe: Recipe) -> float:
         """Return the cost after a few sweeps of the residual model, with a charge for its bytes."""
@@ -160,7 +165,7 @@ class _Search:
         if self._trials.estimate_size(recipe) > self._room:
             return
         model = self._trials.model(recipe)
-        if (size := size_of(model)) > self._room:
+        if (size := _size(model)) > self._room:
             return
         fit = ResidualFit(self._scene, *self._trials.refined(recipe), self._trials.sources[recipe.size].counts)
         yield Candidate(model, size, errors := fit.errors())

@@ -69,6 +69,11 @@ class Trials:
         targets = len(gains) if recipe.constraint and recipe.constraint.needs_targets else 0
         return estimate_runs([BinaryFactors(bases.T, gains)]) + targets
 
+    def begin(self, recipe: Recipe) -> GuidedRun:
+        """Return the decoder's NMF before its first iteration."""
+        bases, gains = (plane.astype(np.float64) for plane in self.start(recipe))
+        return start_run(self.scene.mixture, bases, gains, self._refinement(recipe, 0))
+
     def outcome(self, recipe: Recipe) -> Outcome:
         """Return the result without a residual model."""
         if recipe.constraint is None:
@@ -77,9 +82,13 @@ class Trials:
             self._outcomes[recipe] = self._follow(recipe)
         return self._outcomes[recipe]
 
+    def cost(self, recipe: Recipe) -> float:
+        """Return the objective's cost without a residual model."""
+        return self.outcome(recipe).cost
+
     def refined(self, recipe: Recipe) -> tuple[Floats, Floats]:
         """Return the B and G that the decoder's NMF ends with."""
-        run = self._begin(recipe)
+        run = self.begin(recipe)
         run.advance(self.outcome(recipe).iterations)
         return run.factors()
 
@@ -100,12 +109,8 @@ class Trials:
         targets = self.sources[recipe.size].targets(recipe.constraint)
         return Refinement(iterations, recipe.beta, recipe.floor, recipe.constraint, recipe.weight, targets)
 
-    def _begin(self, recipe: Recipe) -> GuidedRun:
-        bases, gains = (plane.astype(np.float64) for plane in self.start(recipe))
-        return start_run(self.scene.mixture, bases, gains, self._refinement(recipe, 0))
-
     def _follow(self, recipe: Recipe) -> Outcome:
-        run, counts = self._begin(recipe), self.sources[recipe.size].counts
+        run, counts = self.begin(recipe), self.sources[recipe.size].counts
         most = most_iterations(self.scene.grid, sum(counts))
         best, done, misses = Outcome(0, np.inf), 0, 0
         for checkpoint in sorted({min(checkpoint, most) for checkpoint in self._checkpoints}):
