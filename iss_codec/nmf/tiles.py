@@ -7,6 +7,7 @@ computed on its own, so the results do not depend on LANES. Arrays are C-contigu
 from collections.abc import Callable, Iterable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import config, types
 from numba.core import cgutils
@@ -81,9 +82,16 @@ class _Emitter:
         return cgutils.pack_array(self.builder, list(rows))
 
 
-def _operation(definition: Callable[..., Any]) -> Callable[..., Any]:
-    """Make an intrinsic. Kernels call it without the definition's first argument, which is numba's typing context."""
-    return intrinsic(definition)
+def _operation(plain: Callable[..., Any]) -> Callable[[Any], Callable[..., Any]]:
+    """Make an intrinsic, for which `plain` stands in when the JIT is off.
+
+    Kernels call it without the definition's first argument, which is numba's typing context.
+    """
+    return lambda definition: plain if getattr(config, "DISABLE_JIT", False) else intrinsic(definition)
+
+
+def _accumulate_plainly(totals: Any, left: Any, column: int, tile: Any) -> None:
+    totals[: len(left)] += left[:, column : column + ROWS] @ tile
 
 
 def _generator(emit: Callable[..., Any]) -> Callable[..., Any]:
@@ -97,7 +105,7 @@ def _generator(emit: Callable[..., Any]) -> Callable[..., Any]:
     return generate
 
 
-@_operation
+@_operation(lambda matrix, row: matrix[row : row + ROWS].copy())
 def load(_: Any, matrix: Any, row: Any) -> Any:
     """Return matrix[row : row + ROWS] of a matrix [any, LANES]."""
 
@@ -107,7 +115,7 @@ def load(_: Any, matrix: Any, row: Any) -> Any:
     return _TILE(matrix, types.intp), _generator(emit)
 
 
-@_operation
+@_operation(lambda matrix, row, tile: np.copyto(matrix[row : row + ROWS], tile))
 def store(_: Any, matrix: Any, row: Any, tile: Any) -> Any:
     """Set matrix[row : row + ROWS] of a matrix [any, LANES]."""
 
@@ -118,7 +126,7 @@ def store(_: Any, matrix: Any, row: Any, tile: Any) -> Any:
     return types.void(matrix, types.intp, tile), _generator(emit)
 
 
-@_operation
+@_operation(np.multiply)
 def multiply(_: Any, first: Any, second: Any) -> Any:
     """Return first * second, element by element."""
 
@@ -128,7 +136,7 @@ def multiply(_: Any, first: Any, second: Any) -> Any:
     return _TILE(first, second), _generator(emit)
 
 
-@_operation
+@_operation(np.reciprocal)
 def reciprocal(_: Any, tile: Any) -> Any:
     """Return 1 / tile, element by element."""
 
@@ -138,7 +146,7 @@ def reciprocal(_: Any, tile: Any) -> Any:
     return _TILE(tile), _generator(emit)
 
 
-@_operation
+@_operation(lambda left, column, right, offset: offset + left[:, column : column + ROWS].T @ right[: len(left)])
 def product(_: Any, left: Any, column: Any, right: Any, offset: Any) -> Any:
     """Return offset + left[:, column : column + ROWS].T @ right[:I], for left [I, any] and right [any, LANES]."""
 
@@ -154,7 +162,7 @@ def product(_: Any, left: Any, column: Any, right: Any, offset: Any) -> Any:
     return _TILE(left, types.intp, right, types.float32), _generator(emit)
 
 
-@_operation
+@_operation(_accumulate_plainly)
 def accumulate(_: Any, totals: Any, left: Any, column: Any, tile: Any) -> Any:
     """Add left[:, column : column + ROWS] @ tile to totals[:I], for left [I, any] and totals [any, LANES]."""
 

@@ -23,5 +23,6 @@ def leaf(function: Kernel) -> Kernel:
     return _compile(function, _nrt=False)
 
 
-def _compile(function: Kernel, **options: Any) -> Kernel:
-    return cast(Kernel, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
+def _compile(function: Kernel, fastmath: bool = False, **options: Any) -> Kernel:
+    """A kernel that leaves fastmath unsaid would inherit it from whichever caller is compiled first."""
+    return cast(Kernel, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=fastmath, **options)(function))
