@@ -9,13 +9,14 @@ import numpy as np
 
 from iss_codec.encoder.draft import Draft
 from iss_codec.encoder.minimal import minimal_payloads
-from iss_codec.encoder.search import EFFORTS
+from iss_codec.encoder.search import EFFORTS, PROBE_EFFORT
 from iss_codec.encoder.task import Task
 from iss_codec.support.arrays import Floats
 
-PROBES = 4
+FIRST_STEP = 0.07
+"""Over a stem's root mean square, at one bit a sample. Only the search's start depends on it."""
 PROBE_ROUNDS = 3
-LANDING_ROUNDS = 14
+LANDING_ROUNDS = 20
 CLOSE_ENOUGH = 0.005
 """The share of the budget that may go unused. It widens with each round, to five times this."""
 GENTLE_CHANGE = 0.08
@@ -23,49 +24,74 @@ GENTLE_CHANGE = 0.08
 SDR_CAP = 100.0
 
 
+class _Elasticity:
+    """How sharply size falls as steps grow, -d log(size) / d log(step), learnt from each change.
+
+    It is near 1 for music at usual rates, far less at high rates, and far more for noise near its threshold.
+    """
+
+    def __init__(self, value: float) -> None:
+        self._value = value
+
+    def factor(self, growth: float) -> float:
+        """Return the factor on the steps that should multiply the size by `growth`."""
+        return float(np.exp(np.clip(-np.log(max(growth, 0.01)) / self._value, -2, 2)))
+
+    def learn(self, factor: float, growth: float) -> None:
+        if abs(np.log(factor)) * self._value > 0.005:
+            self._value = max(-np.log(growth) / np.log(factor), self._value / 2, 0.05)
+
+
 def fit_budget(task: Task, budget: int) -> list[bytes]:
     """Return payloads that fit the budget, which the minimal ones must."""
-    draft, everything = Draft(task), list(range(task.header.segments))
-    minimal = minimal_payloads(task)
-    room = budget - task.size(minimal) + sum(map(len, minimal))
-    steps = _probe(draft, room)
-    draft.code(dict.fromkeys(everything, steps), EFFORTS[task.effort], "coding")
-    best, elasticity, turn = minimal, 1.0, 0
+    draft, minimal = Draft(task), minimal_payloads(task)
+    steps, elasticity = _probe(draft, budget - task.size(minimal) + sum(map(len, minimal)))
+    draft.code(dict.fromkeys(range(task.header.segments), steps), EFFORTS[task.effort], "coding")
+    return _land(draft, budget, elasticity) or _mix_in(minimal, draft.payloads(), task, budget)
+
+
+def _probe(draft: Draft, room: int) -> tuple[Floats, _Elasticity]:
+    """Return steps at which the whole song should take about `room` bytes."""
+    task, probes = draft.task, draft.probes()
+    sounding = task.segment_energies.sum(axis=0) > 0
+    spans = np.array([np.diff(task.header.span(index))[0] for index in range(task.header.segments)]) * sounding
+    wanted = room * spans[probes].sum() / spans.sum()
+    bits = min(8 * room / (spans.sum() * task.header.channels * task.audible.sum()), 32)
+    steps = draft.bounded(draft.rms * FIRST_STEP * bits**-0.85 * 0.5**bits / np.sqrt(task.weights))
+    rounds = PROBE_ROUNDS + (task.effort > 2) + (len(set(task.weights)) > 1)
+    elasticity, factor, last_size = _Elasticity(1 / (1 + bits)), 1.0, 1
+    for attempt in range(3 * rounds):
+        draft.code(dict.fromkeys(probes, steps), PROBE_EFFORT, "probing")
+        size = draft.size(probes)
+        if attempt >= rounds:  # Until then, rebalancing hides the effect of the factor.
+            elasticity.learn(factor, size / last_size)
+        factor, last_size = elasticity.factor(wanted / size), size
+        steps = draft.bounded((_rebalance(draft, probes, steps) if attempt < rounds else steps) * factor)
+        if attempt + 1 >= rounds and 0.85 < size / wanted < 1.18:
+            break
+    return steps, elasticity
+
+
+def _land(draft: Draft, budget: int, elasticity: _Elasticity) -> list[bytes]:
+    """Return the largest draft that fits, or nothing if none does. Models stay as they are once one has fitted."""
+    task, order = draft.task, list(range(draft.task.header.segments))
+    best, best_size = list[bytes](), 0
     for attempt in range(LANDING_ROUNDS):
         size, slack = task.size(draft.payloads()), CLOSE_ENOUGH * min(1 + attempt / 2, 5)
-        if task.size(best) < size <= budget:
-            best = draft.payloads()
-        if task.size(best) >= (1 - slack) * budget:
+        if best_size < size <= budget:
+            best, best_size = draft.payloads(), size
+        if best_size >= (1 - slack) * budget:
             break
         gap = (1 - slack / 2) * budget - size
-        chosen = _enough_segments(draft, everything[turn:] + everything[:turn], abs(gap) / GENTLE_CHANGE)
-        before, turn = draft.size(chosen), (turn + len(chosen)) % len(everything)
-        factor = np.clip(max(1 + gap / before, 0.1) ** (-1 / elasticity), 0.25, 4)
+        chosen = _enough_segments(draft, order, abs(gap) / GENTLE_CHANGE)
+        order, before = order[len(chosen) :] + chosen, draft.size(chosen)
+        factor = elasticity.factor(1 + gap / before)
         changed = {index: draft.bounded(draft.steps[index] * factor) for index in chosen}
         if all(np.array_equal(changed[index], draft.steps[index]) for index in chosen):
             break
-        draft.code(changed, EFFORTS[task.effort], "landing", refit=attempt < 3 or best is minimal and gap < 0)
-        if abs(np.log(factor)) > 0.005:
-            elasticity = np.clip(np.log(before / draft.size(chosen)) / np.log(factor), elasticity / 2, 2.5)
-    return best if best is not minimal else _mix_in(minimal, draft.payloads(), task, budget)
-
-
-def _probe(draft: Draft, room: int) -> Floats:
-    """Return steps at which the whole song should take about `room` bytes."""
-    task, probes = draft.task, draft.probes(PROBES)
-    loudness = task.segment_energies.sum(axis=0) > 0
-    spans = np.array([np.diff(task.header.span(index))[0] for index in range(task.header.segments)]) * loudness
-    wanted = room * spans[probes].sum() / spans.sum()
-    bits_per_sample = 8 * room / (spans.sum() * task.header.channels * task.audible.sum())
-    steps = draft.bounded(draft.rms * 0.07 * bits_per_sample**-0.85 * 0.5**bits_per_sample / np.sqrt(task.weights))
-    rounds = PROBE_ROUNDS + (task.effort > 2) + (len(set(task.weights)) > 1)
-    for attempt in range(2 * rounds):
-        draft.code(dict.fromkeys(probes, steps), EFFORTS[0], "probing")
-        excess = draft.size(probes) / max(wanted, 1)
-        steps = draft.bounded(_rebalance(draft, probes, steps) * np.clip(excess ** (1 + bits_per_sample), 1 / 16, 16))
-        if attempt + 1 >= rounds and 0.85 < excess < 1.18:
-            break
-    return steps
+        draft.code(changed, EFFORTS[task.effort], "landing", refit=attempt < 3 or not best)
+        elasticity.learn(factor, draft.size(chosen) / before)
+    return best
 
 
 def _rebalance(draft: Draft, probes: list[int], steps: Floats) -> Floats:

@@ -5,19 +5,21 @@ from collections.abc import Sequence
 import numpy as np
 
 from iss_codec.encoder.levels import choose_envelopes
-from iss_codec.encoder.search import Effort, search_segment
+from iss_codec.encoder.search import PROBE_EFFORT, Effort, search_segment
 from iss_codec.encoder.segment import Coded, code_segment
 from iss_codec.encoder.task import Task
 from iss_codec.model.structure import ENVELOPE_BLOCK
 from iss_codec.support.arrays import Floats
 from iss_codec.support.threads import ordered_map
 
+PROBES = 4
 REFIT_RATIO = 1.35
 """A model is fitted again once a step is this far from the one that it was fitted for."""
 BYTES_PER_SILENCE = 40
 """Under a budget, a segment gets one silence gate for each this many bytes that a stem has there."""
 FINEST_STEP, COARSEST_STEP = 2e-6, 300.0
 """Relative to a stem's root mean square."""
+QUIETEST = 2.0**-38
 
 
 class Draft:
@@ -28,15 +30,13 @@ class Draft:
         self.steps: dict[int, Floats] = {}
         self._fits: dict[int, tuple[Effort, Floats]] = {}
         self._envelopes = choose_envelopes(task.levels)
-        energies = np.where(task.audible, task.energies, task.energies.max() or 1)
-        self.rms = np.clip(np.sqrt(energies / (header.length * header.channels)), 2.0**-36, 2.0**36)
+        self.rms = np.maximum(np.sqrt(task.energies / (header.length * header.channels)), QUIETEST)
         allowance = (task.budget or 1 << 60) // (header.segments * len(task.stems) * BYTES_PER_SILENCE)
         self._most_silences = 2 + allowance
 
     def bounded(self, steps: Floats) -> Floats:
-        """Keep steps where the arithmetic is sound. A stem that nobody hears follows the coarsest of the others."""
-        steps, audible = np.clip(steps, FINEST_STEP * self.rms, COARSEST_STEP * self.rms), self.task.audible
-        return np.where(audible, steps, steps[audible].max()) if audible.any() else steps
+        """Keep steps where the arithmetic is sound. A stem that nobody hears gets the coarsest."""
+        return np.clip(np.where(self.task.audible, steps, np.inf), FINEST_STEP * self.rms, COARSEST_STEP * self.rms)
 
     def code(self, steps: dict[int, Floats], effort: Effort, stage: str, refit: bool = True) -> None:
         """Code some segments, by index, each at its steps [J]."""
@@ -46,8 +46,11 @@ class Draft:
             if index in self._fits and not (refit and self._is_stale(index, steps[index], effort)):
                 return code_segment(excerpt, self.coded[index].model, steps[index], self._most_silences)
             start, stop = (-(-sample // ENVELOPE_BLOCK) for sample in self.task.header.span(index))
+            hop = self.coded[index].model.grid.hop if index in self._fits and effort is PROBE_EFFORT else None
             self._fits[index] = effort, steps[index]
-            return search_segment(excerpt, steps[index], self._envelopes[:, start:stop], effort, self._most_silences)
+            return search_segment(
+                excerpt, steps[index], self._envelopes[:, start:stop], effort, self._most_silences, hop
+            )
 
         for done, (index, coded) in enumerate(zip(steps, ordered_map(code_one, steps), strict=True), start=1):
             self.coded[index], self.steps[index] = coded, steps[index]
@@ -70,12 +73,12 @@ class Draft:
     def payloads(self) -> list[bytes]:
         return [self.coded[index].payload for index in range(self.task.header.segments)]
 
-    def probes(self, count: int) -> list[int]:
+    def probes(self) -> list[int]:
         """Return a few segments whose stems' levels together resemble the whole song's."""
         shares = np.sqrt(self.task.segment_energies[self.task.audible])
         shares /= shares.mean(axis=1, keepdims=True)
         chosen: list[int] = []
-        for size in range(1, min(count, self.task.header.segments) + 1):
+        for size in range(1, min(PROBES, self.task.header.segments) + 1):
             misfit = np.square((shares[:, chosen].sum(axis=1, keepdims=True) + shares) / size - 1).sum(axis=0)
             misfit[chosen] = np.inf
             chosen.append(int(misfit.argmin()))

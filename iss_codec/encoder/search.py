@@ -36,17 +36,20 @@ EFFORTS = (
     Effort(bands=448, components=18, rounds=15, other_hops=True, refinements=_REFINEMENTS[:1]),
     Effort(bands=512, components=24, rounds=24, other_hops=True, refinements=_REFINEMENTS),
 )
+PROBE_EFFORT = Effort(bands=160, components=6, rounds=5)
 
 
-def search_segment(excerpt: Excerpt, steps: Floats, envelopes: Ints, effort: Effort, most_silences: int) -> Coded:
-    """Return the cheapest coding at these steps [J], with these envelopes [J, blocks]."""
+def search_segment(
+    excerpt: Excerpt, steps: Floats, envelopes: Ints, effort: Effort, most_silences: int, hop: int | None = None
+) -> Coded:
+    """Return the cheapest coding at these steps [J], with these envelopes [J, blocks], around a hop if one is known."""
 
     def code(model: Model) -> Coded:
         return code_segment(excerpt, model, steps, most_silences)
 
     if not (active := excerpt.active):
         return code(Model(excerpt.grid(limits.MAX_HOP, GROUPS), (None,) * len(steps)))
-    hop = choose_hop([excerpt.stems[stem] for stem in active], steps[active], excerpt.header.rate)
+    hop = hop or choose_hop([excerpt.stems[stem] for stem in active], steps[active], excerpt.header.rate)
     hops = [hop, hop // 2, hop * 2] if effort.other_hops else [hop]
     models = (
         fit_model(excerpt, steps, envelopes, hop, effort) for hop in hops if limits.MIN_HOP <= hop <= limits.MAX_HOP

@@ -3,11 +3,10 @@
 import numpy as np
 
 from iss_codec.encoder.draft import Draft
-from iss_codec.encoder.search import EFFORTS
+from iss_codec.encoder.search import EFFORTS, PROBE_EFFORT
 from iss_codec.encoder.task import Task
-from iss_codec.support.arrays import Floats
+from iss_codec.support.arrays import Bools, Floats
 
-PROBES = 4
 PROBE_ROUNDS = 4
 ROUNDS = 20
 MARGIN = 0.01
@@ -18,10 +17,10 @@ CLOSE_ENOUGH = 0.1
 def meet_targets(task: Task, targets: Floats) -> list[bytes]:
     """Return the smallest payloads found that meet every target, or the last ones tried if none does."""
     draft, everything = Draft(task), list(range(task.header.segments))
-    probes = draft.probes(PROBES)
+    probes = draft.probes()
     control = _Control(draft, draft.bounded(draft.rms * 10 ** np.minimum(0.9 - targets / 17, 2)))
     for _ in range(PROBE_ROUNDS):
-        draft.code(dict.fromkeys(probes, control.steps), EFFORTS[0], "probing")
+        draft.code(dict.fromkeys(probes, control.steps), PROBE_EFFORT, "probing")
         control.move(draft.sdr(probes) - targets)
     control.forget()
     best: list[bytes] = []
@@ -50,7 +49,7 @@ class _Control:
         self._last: tuple[Floats, Floats] | None = None
 
     @property
-    def is_coarsest(self) -> Floats:
+    def is_coarsest(self) -> Bools:
         return self.steps >= self._draft.bounded(np.full_like(self.steps, np.inf))
 
     def forget(self) -> None:
