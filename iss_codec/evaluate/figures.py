@@ -52,7 +52,7 @@ def load_excerpt(path: Path, seconds: float) -> LoadedSong:
 
 def measure_figures(songs: Mapping[str, Path], study: Study, progress: Progress) -> Json:
     """Return the content of figures.json."""
-    measured = []
+    measured: list[Json] = []
     for name, path in songs.items():
 
         def named(stage: str, done: int, total: int, number: int = len(measured) + 1) -> None:

@@ -55,10 +55,16 @@ def test_more_bytes_give_more():
     assert scores == sorted(set(scores))
 
 
-def test_more_effort_gives_more():
+def test_more_effort_gives_more(musdb_clip):
+    stems = {name: stem[:100_000, 0] for name, stem in musdb_clip[0].items()}
+    low, default = (np.mean(code(stems, 44100, bitrate=2, effort=effort)[1]) for effort in (0, 2))
+    assert default > low + 0.02
+
+
+def test_the_full_grid_loses_nothing():
     stems = dict(list(song(0.5, 8000).items())[:2])
-    low, default, full = (np.mean(code(stems, 8000, bitrate=3, effort=effort)[1]) for effort in (0, 2, 4))
-    assert low < default < full + 0.05
+    default, full = (np.mean(code(stems, 8000, bitrate=3, effort=effort)[1]) for effort in (2, 4))
+    assert full > default - 0.05
 
 
 @pytest.mark.usefixtures("short_segments")
