@@ -31,10 +31,6 @@ class FieldWriter:
         shifted = int(value) + (1 << order)
         self.fixed(shifted, 2 * shifted.bit_length() - order - 1)
 
-    def signed(self, value: int, order: int = 0) -> None:
-        """Write 0, -1, 1, -2 ... as 0, 1, 2, 3 ..."""
-        self.golomb(2 * value if value >= 0 else -2 * value - 1, order)
-
     def blob(self, data: bytes, order: int) -> None:
         self.golomb(len(data), order)
         self.bits.frombytes(data)
@@ -64,10 +60,6 @@ class FieldReader:
             zeros = check_range("a number's prefix", zeros + 1, 0, MAX_PREFIX)
         self.position -= 1
         return self.fixed(zeros + order + 1) - (1 << order)
-
-    def signed(self, order: int = 0) -> int:
-        half, negative = divmod(self.golomb(order), 2)
-        return -half - 1 if negative else half
 
     def blob(self, order: int) -> bytes:
         return self._take(8 * self.golomb(order)).tobytes()

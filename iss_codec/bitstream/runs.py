@@ -9,9 +9,12 @@ from scipy.special import gammaln
 
 from iss_codec.bitstream.fields import corrupt
 from iss_codec.model.structure import BinaryFactors, Grid
-from iss_codec.support.arrays import Floats, Ints
+from iss_codec.support.arrays import Ints
+from iss_codec.support.jit import leaf
 
-_TOTAL = 1 << 24
+_POINT, _RANGE, _POSITION = range(3)
+_PRECISION, _WORD_BITS = np.uint64(24), np.uint64(32)
+_TOTAL = 1 << int(_PRECISION)
 _WIDTHS = np.array([0] * 4 + [width for width in range(1, 19) for _ in range(2)] + [19])
 """The raw bits that follow each class of run. Classes are single lengths at first, then half octaves."""
 _FIRSTS = np.concatenate([[0], np.cumsum(1 << _WIDTHS)[:-1]])
@@ -20,15 +23,13 @@ _INCREMENT = 16
 _WORD = np.dtype(">u4")
 
 
-def _frequencies(counts: Ints) -> Floats:
-    """Scale counts [..., classes] to whole numbers that sum to 2 ** 24 - classes.
-
-    constriction adds one to each, and has nothing left to round.
-    """
-    room = _TOTAL - len(_WIDTHS)
-    scaled = counts * room // counts.sum(axis=-1, keepdims=True)
-    scaled[..., 0] += room - scaled.sum(axis=-1)
-    return scaled.astype(np.float64)
+@leaf
+def _share_out(counts: Ints, shares: Ints) -> None:
+    """Scale counts to shares of at least 1 that sum to 2 ** 24."""
+    total = counts.sum()
+    for kind in range(len(counts)):
+        shares[kind] = counts[kind] * (_TOTAL - len(counts)) // total + 1
+    shares[0] += _TOTAL - shares.sum()
 
 
 def _planes(sources: Sequence[BinaryFactors]) -> Iterator[Ints]:
@@ -73,41 +74,71 @@ def write_runs(sources: Sequence[BinaryFactors]) -> bytes:
 
 
 def _write_plane(encoder: Any, bits: Ints, models: Any) -> None:
-    classes, places = _runs(bits)
-    seen = _INCREMENT * (classes[:, None] == np.arange(len(_WIDTHS)))
-    counts = _PRIOR - seen
-    for value in (0, 1):
-        counts[value::2] += np.cumsum(seen[value::2], axis=0)
-    for kind, place, frequencies in zip(classes.tolist(), places.tolist(), _frequencies(counts), strict=True):
-        encoder.encode(kind, models.Categorical(frequencies, perfect=False))
+    """constriction adds one to each frequency, and then has nothing left to round."""
+    counts, shares = np.stack([_PRIOR, _PRIOR]), np.zeros_like(_PRIOR)
+    for run, (kind, place) in enumerate(np.transpose(_runs(bits)).tolist()):
+        _share_out(counts[run % 2], shares)
+        encoder.encode(kind, models.Categorical(shares - 1.0, perfect=False))
+        counts[run % 2, kind] += _INCREMENT
         if width := int(_WIDTHS[kind]):
             encoder.encode(place, models.Uniform(1 << width))
 
 
 def read_runs(data: bytes, counts: Sequence[int], grid: Grid) -> list[BinaryFactors]:
-    from constriction import stream
-
+    """Read with a kernel of our own: a few bytes can hold a million runs, and each needs a new table."""
     if len(data) % _WORD.itemsize:
         raise corrupt("the run lengths do not fill whole words")
-    decoder = stream.queue.RangeDecoder(np.frombuffer(data, _WORD).astype(np.uint32))
-    try:
-        planes = [_read_plane(decoder, sum(counts), size, stream.model) for size in (grid.bands, grid.frames)]
-    except AssertionError:  # How constriction reports words that no encoder writes.
-        raise corrupt("the run lengths cannot be decoded") from None
-    bases, gains = (np.split(plane, np.cumsum(counts)[:-1]) for plane in planes)
-    return [BinaryFactors(*pair) for pair in zip(bases, gains, strict=True)]
+    words = np.frombuffer(data, _WORD).astype(np.uint64)
+    registers = np.array([int.from_bytes(data[:8].ljust(8, b"\0")), (1 << 64) - 1, 2], np.uint64)
+    planes = []
+    for columns in (grid.bands, grid.frames):
+        bits = np.zeros(1 + sum(counts) * columns, np.uint8)
+        if any(counts) and not _read_plane(registers, words, np.stack([_PRIOR, _PRIOR]), np.zeros_like(_PRIOR), bits):
+            raise corrupt("a run cannot be decoded, or passes the end of its factor")
+        planes.append(np.split(bits[1:].reshape(-1, columns), np.cumsum(counts)[:-1]))
+    return [BinaryFactors(*pair) for pair in zip(*planes, strict=True)]
 
 
-def _read_plane(decoder: Any, rows: int, columns: int, models: Any) -> Ints:
-    bits, counts = np.zeros(1 + rows * columns, np.uint8), np.stack([_PRIOR, _PRIOR])
+@leaf
+def _read_plane(registers: Ints, words: Ints, counts: Ints, shares: Ints, bits: Ints) -> bool:
+    """Fill the bits, and return whether the runs end just where they do."""
     position = value = 0
-    while rows and position < len(bits):
-        kind = decoder.decode(models.Categorical(_frequencies(counts[value]), perfect=False))
-        width = int(_WIDTHS[kind])
-        length = 1 + int(_FIRSTS[kind]) + (decoder.decode(models.Uniform(1 << width)) if width else 0)
-        if position + length > len(bits):
-            raise corrupt("a run passes the end of its factor")
+    while position < len(bits):
+        _share_out(counts[value], shares)
+        target, kind, below = _target(registers), 0, 0
+        if target >= _TOTAL:
+            return False
+        while below + shares[kind] <= target:
+            kind, below = kind + 1, below + shares[kind]
+        _narrow(registers, words, below, shares[kind])
         counts[value, kind] += _INCREMENT
-        bits[position : position + length] = value
+        length = 1 + _FIRSTS[kind]
+        if _WIDTHS[kind]:
+            target, share = _target(registers), _TOTAL >> _WIDTHS[kind]
+            if target >= _TOTAL:
+                return False
+            _narrow(registers, words, target - target % share, share)
+            length += target // share
+        for n in range(position, min(position + length, len(bits))):
+            bits[n] = value
         position, value = position + length, 1 - value
-    return bits[1:].reshape(rows, columns)
+    return position == len(bits)
+
+
+@leaf
+def _target(registers: Ints) -> int:
+    """Return where the stream points among the 2 ** 24 shares. No encoder makes it point past them."""
+    return int(np.int64(registers[_POINT] // (registers[_RANGE] >> _PRECISION)))
+
+
+@leaf
+def _narrow(registers: Ints, words: Ints, below: int, share: int) -> None:
+    """Step past a symbol as constriction's RangeDecoder does. The stream continues with zeros after its last word."""
+    unit = registers[_RANGE] >> _PRECISION
+    registers[_POINT] -= unit * np.uint64(below)
+    registers[_RANGE] = unit * np.uint64(share)
+    if not registers[_RANGE] >> _WORD_BITS:
+        word = words[registers[_POSITION]] if registers[_POSITION] < len(words) else np.uint64(0)
+        registers[_POINT] = registers[_POINT] << _WORD_BITS | word
+        registers[_RANGE] <<= _WORD_BITS
+        registers[_POSITION] += np.uint64(1)
