@@ -1,0 +1,83 @@
+"""The example in bitstream_spec.md, read out of that page."""
+
+import re
+
+import numpy as np
+import pytest
+
+from iss_codec.bitstream.fields import FieldReader
+from tests.conformance.vectors import NAMES, ROOT, load, plain_symbols
+from tools.make_vectors import read_symbols
+from tools.plain_decoder.coders import AdaptiveCoder
+
+SPEC = (ROOT / "bitstream_spec.md").read_text(encoding="utf-8")
+EXAMPLE = load("example")
+
+
+def table(heading, number=0):
+    """The rows of a table under a heading of the example, without its head."""
+    section = SPEC.split("## 11. An example")[1].split(f"### {heading}\n")[1].split("\n#")[0]
+    lines = re.findall(r"(?:^\|.*\n)+", section, re.MULTILINE)[number].splitlines()[2:]
+    assert lines
+    return [[cell.strip(" `") for cell in line.split("|")[1:-1]] for line in lines]
+
+
+def part(content):
+    return b"".join(bytes.fromhex(row[1]) for row in table("Bytes") if row[2] == content)
+
+
+def test_the_bytes_are_the_file():
+    data = b""
+    for offset, digits, _ in table("Bytes"):
+        assert int(offset) == len(data)
+        data += bytes.fromhex(digits)
+    assert data == EXAMPLE.data
+    assert f"has {len(data)} bytes" in SPEC
+
+
+@pytest.mark.parametrize("heading", ["Header fields", "Segment fields"])
+def test_the_fields_fill_their_bytes(heading):
+    data = part(heading.lower())
+    fields, all_bits = FieldReader(data), "".join(f"{byte:08b}" for byte in data)
+    for bits, kind, value, meaning in table(heading):
+        start, found = fields.position, {"u": fields.fixed, "g": fields.golomb}[kind[0]](int(kind[2:-1]))
+        if meaning != "the fingerprint":
+            assert (all_bits[start : fields.position], found) == (bits, int(value))
+    assert fields.position == len(all_bits)
+
+
+def test_the_coder_takes_the_steps_shown(monkeypatch):
+    calls, bit = {}, AdaptiveCoder.bit
+
+    def watched(coder, p):
+        calls.setdefault(coder, []).append(
+            [f"{coder.low:x}", f"{coder.range:x}", repr(p), str(result := bit(coder, p))]
+        )
+        return result
+
+    monkeypatch.setattr(AdaptiveCoder, "bit", watched)
+    plain_symbols(EXAMPLE.data)
+    factors, waveform = calls.values()
+    assert factors[:6] == [row[:4] for row in table("Factor stream")]
+    assert waveform == [row[:4] for row in table("Waveform stream")]
+    assert f"its {len(factors)} calls" in SPEC
+
+
+def test_the_symbols_are_those_shown():
+    (symbols,) = read_symbols(EXAMPLE.data)
+    for name, values, _ in table("Factor stream", 1):
+        assert np.ravel(symbols[name]).tolist() == list(map(int, values.split()))
+    assert f"the spread {float(symbols['spread'][0, 1, 0])!r}." in SPEC
+
+
+def test_the_audio_is_that_shown():
+    np.testing.assert_allclose(
+        EXAMPLE.mixture[:, 0], np.cos(np.pi / 128 * (np.arange(128) + 0.5) * 1.5) / 4, atol=2**-15
+    )
+    rows = np.array(table("Audio"), float)
+    np.testing.assert_allclose(EXAMPLE.decode()[:, 0, rows[:, 0].astype(int)].T, rows[:, 1:], rtol=0, atol=1e-6)
+
+
+def test_every_vector_is_described():
+    for name in NAMES:
+        assert f"`{name}`" in SPEC or f"`{name.split('-')[0]}-*`" in SPEC

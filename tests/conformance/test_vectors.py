@@ -1,0 +1,107 @@
+"""Files that were once written keep decoding to the same stems. Never change a vector to make these pass."""
+
+import ast
+import os
+import subprocess
+import sys
+from itertools import product
+
+import numpy as np
+import pytest
+import soundfile
+
+import iss_codec
+from iss_codec.bitstream import trellis
+from iss_codec.bitstream.container import Tool
+from tests.conformance.vectors import FOLDER, NAMES, ROOT, TOLERANCE, check_product, load, plain_symbols
+from tools import make_vectors
+from tools.plain_decoder.container import read_file
+from tools.plain_decoder.synthesis import decode
+
+
+def run_module(*arguments, **environment):
+    command, env = [sys.executable, "-W", "error::RuntimeWarning", "-m", *map(str, arguments)], os.environ | environment
+    result = subprocess.run(command, cwd=ROOT, env=env, capture_output=True, text=True, check=False)
+    assert result.returncode == 0, result.stderr
+    return result.stdout
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_iss_conforms(name):
+    check_product(name)
+    vector = load(name)
+    stems = iss_codec.info(vector.data)["stems"]
+    assert [stem["name"] for stem in stems] == vector.expected["names"]
+    assert [stem["colour"] and int(stem["colour"][1:], 16) for stem in stems] == vector.expected["colours"]
+
+
+@pytest.mark.parametrize("setting", ["ISS_THREADS=1", "NUMBA_DISABLE_JIT=1", "NUMBA_CPU_NAME=generic"])
+def test_iss_conforms_in_another_environment(setting):
+    assert run_module("tests.conformance.vectors", **dict([setting.split("=")])).split() == NAMES
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_the_plain_decoder_conforms(name):
+    vector = load(name)
+    song = read_file(vector.data)
+    assert (song.names, song.colours) == (vector.expected["names"], vector.expected["colours"])
+    vector.check_symbols(plain_symbols(vector.data))
+    assert vector.error(decode(song, vector.mixture.T)) <= TOLERANCE
+
+
+def test_the_plain_decoder_runs_as_a_command(tmp_path):
+    vector = load("named")
+    run_module("tools.plain_decoder", FOLDER / vector.expected["mixture"], FOLDER / "named.iss", "-o", tmp_path / "out")
+    stems = [soundfile.read(tmp_path / "out" / f"{stem}.wav", always_2d=True)[0].T for stem in range(2)]
+    assert vector.error(np.array(stems)) <= TOLERANCE
+
+
+def test_the_plain_decoder_stands_alone():
+    imported = set()
+    for path in (ROOT / "tools" / "plain_decoder").glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import):
+                imported |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom) and node.level != 1:
+                imported.add(node.module)
+    assert {name.split(".")[0] for name in imported} - sys.stdlib_module_names == {"numpy", "scipy", "soundfile"}
+
+
+def test_the_folder_has_every_vector_and_no_other():
+    assert sorted(path.stem for path in FOLDER.glob("*.iss")) == sorted(NAMES)
+
+
+def test_the_vectors_use_every_tool_and_every_choice():
+    segments = [(load(name), segment) for name in NAMES for segment in load(name).expected["segments"]]
+
+    def seen(*names):
+        return {tuple(segment[name][0] for name in names) for _, segment in segments if names[0] in segment}
+
+    for channels in (1, 2):
+        used = {tool for vector, x in segments if vector.mixture.shape[1] == channels for tool in Tool(x["tools"][0])}
+        assert used == set(Tool), f"no vector with {channels} channels has {set(Tool) - used}"
+    assert seen("measure", "logarithmic", "power") == set(product(range(2), range(2), range(3)))
+    assert seen("measure", "side") == set(product(range(2), range(2)))
+    assert (seen("beta"), seen("lift")) == ({(0,), (1,), (2,)}, {(0,), (1,), (2,), (3,)})
+    assert set(load("gates").expected["segments"][0]["gates"][3::4]) == {0, 1, 2, 3}
+    assert len(load("segments").expected["segments"]) == 3
+
+
+def test_the_vectors_reach_the_largest_shift_and_a_long_escape():
+    (shifted,), (escaped,) = (make_vectors.read_symbols(load(name).data) for name in ("shift", "escape"))
+    assert shifted["spread"].max() > trellis.MAX_SPREAD and abs(shifted["w"]).max() > 2 ** (trellis.MAX_SHIFT + 3)
+    assert escaped["spread"].max() < 1 and abs(escaped["w"]).max() > 2**27
+
+
+def test_a_wrong_decoder_would_fail():
+    vector = load("waveform-mono")
+    (symbols,) = make_vectors.read_symbols(vector.data)
+    with pytest.raises(AssertionError, match="spread"):
+        vector.check_symbols([symbols | {"spread": symbols["spread"] * (1 + 2**-52)}])
+    assert vector.error(vector.decode() * 1.0001) > TOLERANCE
+
+
+def test_the_tool_makes_a_vector_again(tmp_path):
+    make_vectors.write_vector(tmp_path, "example", *make_vectors.example())
+    for name in ("example.iss", "example.json"):
+        assert (tmp_path / name).read_bytes() == (FOLDER / name).read_bytes()

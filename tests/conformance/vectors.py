@@ -1,0 +1,80 @@
+"""The conformance vectors, and the checks that each decoder must pass. Run as a module, it checks iss on them all."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import soundfile
+
+import iss_codec
+from tools import make_vectors
+from tools.plain_decoder.container import WAVEFORM, read_file
+from tools.plain_decoder.posterior import posterior
+from tools.plain_decoder.segment import Segment
+from tools.plain_decoder.waveform import read_waveform
+
+ROOT = Path(__file__).parents[2]
+FOLDER = ROOT / "tests" / "vectors"
+NAMES = [name for name, _ in make_vectors.recipes()]
+TOLERANCE = 2.0**-16
+
+
+@dataclass(frozen=True)
+class Vector:
+    name: str
+    data: bytes
+    expected: dict
+    mixture: np.ndarray  # [samples, channels]
+    rate: int
+
+    def check_symbols(self, segments):
+        for found, expected in zip(segments, self.expected["segments"], strict=True):
+            found = make_vectors.dump(found)
+            wrong = [name for name in found | expected if found.get(name) != expected.get(name)]
+            assert not wrong, f"{self.name}: {wrong} differ"
+
+    def error(self, stems):
+        """The largest difference between stems [J, C, n] and the expected ones."""
+        expected = soundfile.read(FOLDER / f"{self.name}.stems.flac", always_2d=True)[0].T
+        assert stems.shape == (len(self.expected["names"]), *self.mixture.T.shape)
+        return np.abs(stems - expected.reshape(stems.shape)).max()
+
+    def decode(self, data=None):
+        """The stems [J, C, n] that iss gives."""
+        return np.array([stem.T for stem in iss_codec.decode(self.mixture, self.rate, data or self.data).values()])
+
+
+def load(name):
+    expected = json.loads((FOLDER / f"{name}.json").read_text())
+    audio = soundfile.read(FOLDER / expected["mixture"], always_2d=True)
+    return Vector(name, (FOLDER / f"{name}.iss").read_bytes(), expected, *audio)
+
+
+def plain_symbols(data):
+    """What the plain decoder reads from each segment."""
+    song, segments = read_file(data), []
+    for index in range(len(song.payloads)):
+        segment = Segment(song, index)
+        found = {"tools": segment.tools, "edge": segment.edges, "active": segment.active}
+        found.update(components=segment.components, **segment.symbols)
+        for name in segment.sources[0] if segment.sources else ():
+            found[name] = np.concatenate([source[name] for source in segment.sources])
+        if segment.tools & WAVEFORM:
+            found["spread"] = posterior(segment).spread
+            found["w"] = read_waveform(segment, found["spread"])
+        segments.append(found)
+    return segments
+
+
+def check_product(name):
+    vector = load(name)
+    vector.check_symbols(make_vectors.read_symbols(vector.data))
+    error = vector.error(vector.decode())
+    assert error <= TOLERANCE, f"{name}: off by {error}"
+
+
+if __name__ == "__main__":
+    for name in NAMES:
+        check_product(name)
+        print(name)
