@@ -1,0 +1,160 @@
+"""A segment past a limit is refused before memory is taken. One at the limits is bounded, and stays finite."""
+
+import tracemalloc
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import iss_codec
+from iss_codec.bitstream import limits
+from iss_codec.bitstream.container import Tool, read_container, write_container
+from iss_codec.bitstream.payload import read_outline, read_segment, write_payload
+from iss_codec.decoder.song import decode_range
+from iss_codec.model.posterior import posterior
+from iss_codec.model.segment import Gate, Segment, Waveform
+from iss_codec.model.structure import Grid
+from iss_codec.support.errors import FormatError
+from iss_codec.support.limits import MAX_CHANNELS, MAX_RATE, MAX_SECONDS, MAX_STEMS
+from iss_codec.support.signal import ArraySignal
+from tests.bitstream.files import payload, side_file
+from tests.conformance.vectors import load
+from tools.plain_decoder import segment as plain
+from tools.plain_decoder.container import Refusal, read_file
+
+
+@contextmanager
+def memory_under(limit):
+    tracemalloc.start()
+    try:
+        yield
+        assert tracemalloc.get_traced_memory()[1] < limit
+    finally:
+        tracemalloc.stop()
+
+
+def one_segment(*, blocks=1, channels=1, declared=127, components=(1,), **rest):
+    shape = {"stems": len(components), "channels": channels, "length": 16384 * blocks, "units": blocks}
+    return side_file([payload(components=components, **rest)], tools=declared, **shape)
+
+
+def refining(iterations=1, beta=0, power=0, weight=0, **rest):
+    fields = [("u", 8, iterations), ("u", 2, beta), ("u", 3, 1), ("u", 3, 0), ("u", 2, power), ("u", 4, weight)]
+    return one_segment(tools=Tool.REFINEMENT, fields=fields + [("u", 8, 0)] * bool(power), **rest)
+
+
+def gated(counts, length=1):
+    gate = [("u", 2, 0), ("g", 14, 0), ("g", 13, length - 1)]
+    fields = [field for count in counts for field in [("u", 4, 0), ("g", 0, count), *gate * count]]
+    return one_segment(tools=Tool.GATES, components=[0] * len(counts), fields=fields)
+
+
+LIMITS = [
+    ("the number of bands", lambda n: one_segment(bands=n), 12, 11),
+    ("the number of bands", lambda n: one_segment(bands=n), 128, 129),
+    ("the number of bands", lambda n: one_segment(blocks=64, channels=2, components=[0] * 4, bands=n), 32, 33),
+    ("a source's number of components", lambda n: one_segment(components=[n]), 64, 65),
+    ("a source's number of components", lambda n: one_segment(tools=Tool.HIDDEN, hidden=n), 64, 2**40),
+    ("a segment's number of components", lambda n: one_segment(blocks=64, components=[64, n]), 63, 64),
+    ("a segment's number of components", lambda n: one_segment(hop=1024, bands=1024, components=[64, n]), 62, 63),
+    ("the number of iterations", lambda n: refining(n, blocks=64, hop=512, bands=512, components=[64]), 64, 65),
+    ("the number of iterations", lambda n: refining(n, bands=128, components=[64, 64]), 128, 129),
+    ("beta", lambda n: refining(beta=n), 2, 3),
+    ("a constraint's power", lambda n: refining(power=n), 2, 3),
+    ("a constraint's weight", lambda n: refining(weight=n), 12, 13),
+    ("a step", lambda n: one_segment(tools=Tool.WAVEFORM, fields=[("u", 15, n), ("u", 4, 0)]), 30720, 30721),
+    ("number of gates", lambda n: gated([4000, n]), 96, 97),
+    ("the end of a gate", lambda n: gated([1], n), 16384 + 1024, 16384 + 1025),
+    ("the start of a stream", lambda n: one_segment(tools=Tool.EQUALISER, sizes=[n], streams=b"abc"), 3, 4),
+    ("the header does not list", lambda n: one_segment(tools=Tool.BINARY, declared=n), 1, 126),
+    ("without stems uses a tool", lambda n: one_segment(tools=n, components=[None]), 0, Tool.HIDDEN),
+    ("waveform over binary", lambda n: one_segment(tools=n | Tool.WAVEFORM, fields=[("u", 19, 0)]), 0, Tool.BINARY),
+]
+
+
+@pytest.mark.parametrize(("cause", "make", "allowed", "refused"), LIMITS, ids=[row[0] for row in LIMITS])
+def test_each_limit_is_where_it_is_stated_and_is_checked_before_allocation(cause, make, allowed, refused):
+    assert len(iss_codec.info(make(allowed))["segments"]) == 1
+    data = make(refused)
+    with memory_under(2e6), pytest.raises(FormatError, match=cause):
+        read_segment(read_outline(read_container(data), 0))
+    with pytest.raises(Refusal, match="^corrupt"):
+        plain.Segment(read_file(data), 0)
+
+
+def test_the_longest_and_widest_song_fits():
+    segment_length = limits.MAX_SEGMENT_SAMPLES // (MAX_STEMS * MAX_CHANNELS)
+    assert segment_length * limits.MAX_SEGMENTS >= MAX_SECONDS * MAX_RATE
+
+
+@pytest.mark.parametrize("hop", [128 << octave for octave in range(8)])
+@pytest.mark.parametrize("length", [1, 16384, 1 << 17])
+def test_the_most_sources_can_each_have_a_component_and_an_iteration(hop, length):
+    grid = Grid(44100, MAX_CHANNELS, length, hop, 12)
+    grid = replace(grid, bands=limits.most_bands(grid, MAX_STEMS + 1))
+    assert grid.bands >= 12
+    assert limits.most_components(grid) > MAX_STEMS
+    assert limits.most_iterations(grid, limits.most_components(grid)) >= 1
+
+
+def test_info_allocates_nothing_for_the_largest_models():
+    largest = payload(hop=1024, bands=256, components=[64] * 4)
+    data = side_file([largest] * 100, stems=4, channels=2, length=100 << 20, units=64)
+    with memory_under(2e6):
+        assert len(iss_codec.info(data)["segments"]) == 100
+
+
+def test_a_million_runs_come_from_an_empty_stream():
+    """Each run has length 1, which makes the reader do the most work that it can."""
+    data = one_segment(tools=Tool.BINARY, blocks=8, hop=16384, bands=1016, components=[64] * 16)
+    for source in read_segment(read_outline(read_container(data), 0)).model.sources:
+        assert (source.bases.ravel() == 1 - np.arange(source.bases.size) % 2).all()
+
+
+def test_a_segment_with_the_most_samples_and_cells_takes_under_300_mb():
+    """The steps are so large that no value is coded, but every array has its full size."""
+    vector = load("refinement-levels")
+    vector.decode()  # Compiling is not counted.
+    small = read_segment(read_outline(read_container(vector.data), 0))
+    header = replace(read_container(vector.data).header, length=1 << 20, segment_length=1 << 20)
+    header = replace(header, names=tuple("abcd"), colours=(None,) * 4)
+    grid = header.grid(0, 1024, 204)
+    assert grid.bands == limits.most_bands(grid, 5)
+    planes = {"bases": np.ones((2, 2, grid.bands), int), "gains": np.ones((2, grid.frames), int)}
+    source = replace(small.model.stems[0], envelope=np.zeros(grid.blocks, int), **planes)
+    model = replace(small.model, grid=grid, stems=(source,) * 4, hidden=source, correction=None)
+    waveform = Waveform(posterior(model, np.full(4, 15360), 0), np.zeros((grid.frames, 10, grid.hop), np.int32))
+    data = write_container(header, [write_payload(Segment(model, waveform, (Gate(0, 0, 1 << 20),), (0,) * 4))])
+    mixture = ArraySignal(np.ones((2, header.length), np.float32), header.rate)
+    with memory_under(300e6):
+        (block,) = decode_range(read_container(data), mixture, range(4), 0, header.length)
+    np.testing.assert_allclose(block.sum(axis=0)[:, 2048:-2048], 0.8, atol=1e-3)
+
+
+def loudest_waveform(gated):
+    vector = load("hidden")
+    container = read_container(vector.data)
+    model = read_segment(read_outline(container, 0)).model
+    *stems, hidden = (replace(source, scales=source.scales * 0 + 240) for source in model.sources)
+    model = replace(model, stems=tuple(stems), hidden=hidden)
+    layout = posterior(model, np.full(2, 15360), 15)
+    waveform = Waveform(layout, np.full((*layout.steps.shape, model.grid.hop), 2**30 - 2, np.int32))
+    gates = (Gate(0, 0, 2000), Gate(1, 0, 2000)) if gated else ()
+    return vector, write_container(container.header, [write_payload(Segment(model, waveform, gates, (0, 0)))])
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("gated", "gain"), [(True, 1), (False, 2.0**50)])
+def test_stems_beyond_float32_are_an_error(gated, gain):
+    vector, data = loudest_waveform(gated)
+    with pytest.raises(FormatError, match="too loud"):
+        iss_codec.decode(gain * vector.mixture, vector.rate, data)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_mixture_whose_spectrum_overflows_is_an_error_before_refinement():
+    vector = load("refinement-binary")
+    mixture = ArraySignal(np.full(vector.mixture.T.shape, 3e38, np.float32), vector.rate)
+    with pytest.raises(FormatError, match="too loud"):
+        list(decode_range(read_container(vector.data), mixture, [0], 0, mixture.length))
