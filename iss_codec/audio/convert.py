@@ -19,7 +19,7 @@ def convert(resources: ExitStack, signal: Signal, rate: int, channels: int, leng
     """Return the signal resampled, with mono doubled or stereo averaged, and cut or padded with silence."""
     if signal.rate != rate:
         spool = Spool(resources, signal.channels)
-        signal = SpooledSignal(spool, _resample(signal, rate), rate, signal.channels, length_at(signal, rate))
+        signal = SpooledSignal(resources, spool, _resample(signal, rate), rate, length_at(signal, rate))
     return signal if (signal.channels, signal.length) == (channels, length) else _Reshaped(signal, channels, length)
 
 

@@ -61,7 +61,7 @@ def open_track(resources: ExitStack, path: Path, container: str, track: int = 0)
             spool.append(frames)
         length = spool.length
     check_length(path, rate, length)
-    return SpooledSignal(spool, source, rate, channels, length)
+    return SpooledSignal(resources, spool, source, rate, length)
 
 
 @contextmanager

@@ -7,10 +7,7 @@ from typing import BinaryIO
 
 from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import IssError
-from iss_codec.support.limits import MAX_CHANNELS, MAX_RATE, MAX_SECONDS, MIN_RATE
-
-MAX_LEVEL = 2.0**32
-"""Room for float files that are scaled like 32-bit integers. Far above it, powers overflow float32."""
+from iss_codec.support.limits import MAX_CHANNELS, MAX_RATE, MAX_SAMPLE, MAX_SECONDS, MIN_RATE
 
 # The keys are the names of FFmpeg's demuxers. None of them follows references to other files.
 _SIGNATURES = {
@@ -84,8 +81,8 @@ def check_length(path: Path, rate: int, length: int) -> None:
 
 def check_samples(path: Path, frames: Floats, start: int, rate: int) -> None:
     """Refuse NaN, infinite and absurd values in `frames` [n, channels], which begin at sample `start`."""
-    if frames.size and not -MAX_LEVEL <= frames.min() <= frames.max() <= MAX_LEVEL:
-        first = start + int((abs(frames) <= MAX_LEVEL).all(axis=1).argmin())
+    if frames.size and not -MAX_SAMPLE <= frames.min() <= frames.max() <= MAX_SAMPLE:
+        first = start + int((abs(frames) <= MAX_SAMPLE).all(axis=1).argmin())
         raise IssError(
             f"{path} has a NaN, infinite or huge sample at {first / rate:.3f} s; repair it or export it again"
         )

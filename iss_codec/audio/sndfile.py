@@ -38,11 +38,12 @@ def open_sound_file(resources: ExitStack, path: Path) -> Signal | None:
         return None
     check_length(path, file.samplerate, file.frames)
     signal = _FileSignal(path, file)
+    resources.callback(signal.close)
     if file.subtype.startswith(_SEEKS_EXACTLY):
         signal.read(signal.length - 1, signal.length)  # A truncated FLAC file fails here, before any work is done.
         return signal
     blocks = (signal.frames(start, min(start + BLOCK, file.frames)) for start in range(0, file.frames, BLOCK))
-    return SpooledSignal(Spool(resources, file.channels), blocks, file.samplerate, file.channels, file.frames)
+    return SpooledSignal(resources, Spool(resources, file.channels), blocks, file.samplerate, file.frames)
 
 
 def _is_chained(path: Path) -> bool:
@@ -70,6 +71,11 @@ class _FileSignal(Signal):
         self._position = 0
         self._is_integer = file.subtype.startswith("PCM")
         self._lock = threading.Lock()
+
+    def close(self) -> None:
+        """Close the file, though not under a thread that is still reading it after Ctrl-C."""
+        with self._lock:
+            self._file.close()
 
     def frames(self, start: int, stop: int) -> Floats:
         """Return [stop - start, channels], seeking only when the last read ended elsewhere."""

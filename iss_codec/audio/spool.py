@@ -29,7 +29,7 @@ class Spool:
 
     def __init__(self, resources: ExitStack, channels: int, folder: Path | None = None) -> None:
         self.length = 0
-        self._channels = channels
+        self.channels = channels
         self._folder = folder
         self._lock = threading.Lock()
         with self._explained():
@@ -39,16 +39,16 @@ class Spool:
     def append(self, frames: Floats) -> None:
         """Add frames [n, channels] at the end."""
         with self._lock, self._explained():
-            self._file.seek(4 * self._channels * self.length)
+            self._file.seek(4 * self.channels * self.length)
             self._file.write(np.ascontiguousarray(frames, np.float32).ravel().data)
             self._file.flush()
         self.length += len(frames)
 
     def read(self, start: int, stop: int) -> Floats:
         """Return frames [stop - start, channels], zero past the end."""
-        frames = np.zeros((stop - start, self._channels), np.float32)
+        frames = np.zeros((stop - start, self.channels), np.float32)
         with self._lock:
-            self._file.seek(4 * self._channels * start)
+            self._file.seek(4 * self.channels * start)
             self._file.readinto(frames.data)
         return frames
 
@@ -69,12 +69,18 @@ class Spool:
 class SpooledSignal(Signal):
     """Blocks [n, channels] that are drawn from `source` when first needed and then kept in a spool."""
 
-    def __init__(self, spool: Spool, source: Iterator[Floats], rate: int, channels: int, length: int) -> None:
-        super().__init__(rate, channels, length)
+    def __init__(self, resources: ExitStack, spool: Spool, source: Iterator[Floats], rate: int, length: int) -> None:
+        super().__init__(rate, spool.channels, length)
         self._spool = spool
         self._source = source
         self._lock = threading.Lock()
         self._failure: BaseException | None = None
+        resources.callback(self._stop)
+
+    def _stop(self) -> None:
+        """After Ctrl-C a thread may still be reading. Its source must not be closed under it."""
+        with self._lock:
+            self._failure = ValueError("the audio is closed")
 
     def _read_inside(self, start: int, stop: int) -> Floats:
         with self._lock:

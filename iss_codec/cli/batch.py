@@ -2,6 +2,8 @@
 
 DIR mirrors the tree, with NAME.iss for each song and NAME.mixture.wav for those without a mixture.
 Running the same command again resumes. A song that fails is reported, and the others finish.
+
+  iss batch catalogue/ -o side/ --sdr 25
 """
 
 import argparse

@@ -5,6 +5,8 @@ SDR       a stem's energy over its error's
 SI-SDR    SDR after the best gain
 NMR       the error over what the stem masks; lower is better
 BSS ...   SDR, SIR and SAR of BSS Eval, and that SDR's lead over the oracle
+
+  iss eval stems/ decoded/ --json
 """
 
 import argparse

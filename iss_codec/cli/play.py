@@ -2,6 +2,9 @@
 
 The page is served on this machine only, until Ctrl-C. With -o it is written to a folder instead, where
 index.html opens without a server. Neither needs a network.
+
+  iss play mixture.flac song.iss
+  iss play mixture.flac song.iss -o page/
 """
 
 import argparse

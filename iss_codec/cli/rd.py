@@ -2,6 +2,8 @@
 
 DIR gets results.json, results.csv, SVG plots, and index.html with the plots, tables and a player.
 Rates are kbit/s per stem. Running the same command again resumes.
+
+  iss rd musdb18hq/test -o report/ --rates 1 4 16
 """
 
 import argparse

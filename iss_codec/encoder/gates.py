@@ -37,7 +37,7 @@ def onset_gates(stem: int, truth: Floats, decoded: Floats, steps: Floats, hop: i
     free[2 * margin : blocks] = True
     for gate in taken:
         free[gate.start // GATE_GRID : -(-gate.stop // GATE_GRID)] = False
-    free, gates = free[margin:], []
+    free, gates = free[margin:], list[Gate]()
     for onset in _onsets(xx):
         first = onset
         while first > max(onset - 2 * hop // GATE_GRID, 0) and free[first - 1]:

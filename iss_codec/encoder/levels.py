@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from iss_codec.model.scale import ENVELOPE_DIVISIONS
 from iss_codec.model.structure import ENVELOPE_BLOCK, Header
@@ -13,7 +13,8 @@ from iss_codec.support.signal import Signal
 from iss_codec.support.threads import ordered_map
 
 LEVEL_BLOCK = 4096
-SONG_CURVE = 8.0, 0.85, 50.0
+LASTING_BLOCKS = 11
+SONG_CURVE = 9.0, 0.9, 50.0
 STEM_CURVE = 12.0, 0.5, 12.0
 """(knee, slope, most) in dB. A block that is more than `knee` under the usual level gets a step that is finer by
 `slope` of the rest. Least squares alone would give every passage the same noise, and a quiet one nothing else."""
@@ -38,16 +39,21 @@ def measure_levels(stems: Sequence[Signal], header: Header, progress: Progress) 
 def choose_envelopes(levels: Floats) -> Ints:
     """Return each stem's envelope codes, [J, song's length / ENVELOPE_BLOCK].
 
-    A block counts as its loudest moment, and its frames reach a little into its neighbours. A stem's curve applies
-    only to the quietness that the song's curve has not already made up for.
+    Only quietness that lasts counts, and not the gaps between notes. A stem's curve applies to what the song's curve
+    has not already made up for. The song's reaches a little past a quiet passage, or the noise of the loud frames
+    beside it would spread in.
     """
-    ratio = ENVELOPE_BLOCK // LEVEL_BLOCK
-    starts = np.arange(0, levels.shape[1], ratio)
-    stems, song = (np.maximum.reduceat(maximum_filter1d(x, 3), starts, axis=-1) for x in (levels, levels.sum(axis=0)))
+    stems, song = (_fill_gaps(each) for each in (levels, levels.sum(axis=0)))
     shared = _boost(_depth(song), *SONG_CURVE)
-    decibels = shared + _boost(_depth(stems) - shared, *STEM_CURVE)
-    decibels = np.where(stems > 0, decibels, shared)
+    own = _boost(_depth(stems) - shared, *STEM_CURVE)
+    starts = np.arange(0, levels.shape[1], ENVELOPE_BLOCK // LEVEL_BLOCK)
+    decibels = np.maximum.reduceat(maximum_filter1d(shared, 3), starts) + np.minimum.reduceat(own, starts, axis=1)
     return -np.floor(decibels * ENVELOPE_DIVISIONS / 6.02 + 0.25).astype(np.int32)
+
+
+def _fill_gaps(levels: Floats) -> Floats:
+    """Raise every dip shorter than LASTING_BLOCKS to the lower of its sides (a morphological closing)."""
+    return minimum_filter1d(maximum_filter1d(levels, LASTING_BLOCKS), LASTING_BLOCKS)
 
 
 def _depth(levels: Floats) -> Floats:

@@ -11,7 +11,7 @@ from iss_codec.bitstream.limits import MAX_SEGMENT_SAMPLES, SEGMENT_UNIT
 from iss_codec.decoder.song import decode_range
 from iss_codec.dsp import fingerprint
 from iss_codec.encoder.budget import fit_budget
-from iss_codec.encoder.levels import LEVEL_BLOCK, measure_levels
+from iss_codec.encoder.levels import measure_levels
 from iss_codec.encoder.measure import stem_sdr
 from iss_codec.encoder.minimal import minimal_payloads
 from iss_codec.encoder.settings import DEFAULT_KBPS_PER_STEM, Settings
@@ -19,14 +19,13 @@ from iss_codec.encoder.target import meet_targets
 from iss_codec.encoder.task import Task
 from iss_codec.model.structure import Header
 from iss_codec.support.arrays import Floats
-from iss_codec.support.errors import IssError
+from iss_codec.support.errors import IssError, RateTooLowError
 from iss_codec.support.lookup import find_name
 from iss_codec.support.progress import Progress
 from iss_codec.support.signal import Signal, SumSignal
 
 LONGEST_SEGMENT = 1 << 19
 """12 s at 44.1 kHz. Longer segments spread the bases' cost further, but take more memory and follow a song less."""
-LOUDEST = 1e10
 FINGERPRINT_SHARE = 0.005
 PAPER_KBPS_PER_STEM = 0.5
 """Up to this rate the default profile also tries the paper's tools."""
@@ -75,12 +74,9 @@ def _prepare(
     kbps = min(settings.bitrate or DEFAULT_KBPS_PER_STEM * len(names), 1e9)
     budget = math.floor(kbps * 1000 / 8 * length / rate)
     size = min(max(round(FINGERPRINT_SHARE * budget), fingerprint.MIN_SIZE), fingerprint.MAX_SIZE)
-    header = Header(rate, channels, length, _segment_length(stems), tuple(names), tuple(colours), b"")
+    mark = fingerprint.make_fingerprint(mixture or SumSignal(stems), size)
+    header = Header(rate, channels, length, _segment_length(stems), tuple(names), tuple(colours), mark)
     levels = measure_levels(stems, header, progress)
-    if levels.max() > LOUDEST**2 * LEVEL_BLOCK * channels:
-        loudest = names[levels.max(axis=1).argmax()]
-        raise IssError(f"the stem {loudest} is over 200 dB above full scale, so it is no audio; export it again")
-    header = replace(header, fingerprint=fingerprint.make_fingerprint(mixture or SumSignal(stems), size))
     if settings.sdr is None:
         return Task(header, stems, mixture, levels, weights, budget, None, settings.effort, progress)
     targets = settings.sdr + 10 * np.log10(np.maximum(weights, 1))
@@ -110,7 +106,7 @@ def _under_budget(task: Task, settings: Settings) -> list[list[bytes]]:
     if task.size(minimal) > budget:
         lowest = task.header.kbps(task.size(minimal))
         digits = max(2 - math.floor(math.log10(lowest)), 0)
-        raise IssError(
+        raise RateTooLowError(
             f"{settings.bitrate:g} kbit/s is too low for this song; "
             f"the lowest possible is {(math.floor(lowest * 10**digits) + 1) / 10**digits:.{digits}f} kbit/s in total"
         )

@@ -36,7 +36,7 @@ def _add_products(spectrum: Floats, edges: Ints, sums: Floats) -> None:
 
 def group_sums(values: Floats, grid: Grid) -> Floats:
     """Sum values [F] within each group of bands."""
-    return np.bincount(grid.group_of_band, values, GROUPS)
+    return np.bincount(grid.group_of_band, values, GROUPS).astype(np.float64)
 
 
 def choose_angles(covariance: Floats, grid: Grid) -> Ints:

@@ -69,7 +69,8 @@ class Task:
         stems = np.stack([read_extended(stem, self.header, index) for stem in self.stems])
         mixture = stems.sum(axis=0) if self.mixture is None else read_extended(self.mixture, self.header, index)
         zeros = (stems[:, 0] == 0) & (stems[:, -1] == 0)
-        return Excerpt(self.header, index, *(fold_ends(part, self.header, index) for part in (stems, mixture)), zeros)
+        stems, mixture = (fold_ends(part, self.header, index) for part in (stems, mixture))
+        return Excerpt(self.header, index, stems, mixture, zeros)
 
     def size(self, payloads: Sequence[bytes]) -> int:
         """Return the bytes of the file that holds these segments."""

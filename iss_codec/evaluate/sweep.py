@@ -17,7 +17,7 @@ from iss_codec.evaluate.scores import Json, Scorer, rounded
 from iss_codec.evaluate.songs import LoadedSong, load_song
 from iss_codec.jobs import encode_files, open_decoder
 from iss_codec.support.arrays import Floats
-from iss_codec.support.errors import IssError
+from iss_codec.support.errors import IssError, RateTooLowError
 
 BASELINES = ("mixture", "oracle", *PEERS)
 HEARD = ("iss", "opus")
@@ -66,7 +66,7 @@ class Sweep:
             settings = Settings(bitrate=kbps * len(bench.song.names), profile=self.profile, effort=self.effort)
             try:
                 encode_files([song], side, settings, mixture=mixture, overwrite=True)
-            except IssError as error:
+            except RateTooLowError as error:
                 yield _point("iss", kbps) | {"refused": str(error)}
             else:
                 yield bench.measure("iss", kbps, side.stat().st_size, _decode(mixture, side))

@@ -9,5 +9,9 @@ class FormatError(IssError):
     """Side information that is foreign, truncated, corrupt or from a newer release."""
 
 
+class RateTooLowError(IssError):
+    """A bitrate under the lowest that the song allows."""
+
+
 class WrongMixtureError(IssError):
     """A mixture that is not the one the side information was made for."""

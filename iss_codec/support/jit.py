@@ -25,4 +25,8 @@ def leaf(function: Kernel) -> Kernel:
 
 def _compile(function: Kernel, fastmath: bool = False, **options: Any) -> Kernel:
     """A kernel that leaves fastmath unsaid would inherit it from whichever caller is compiled first."""
-    return cast(Kernel, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=fastmath, **options)(function))
+    options.update(nogil=True, error_model="numpy", fastmath=fastmath)
+    try:
+        return cast(Kernel, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # No folder for the cache can be written.
+        return cast(Kernel, numba.njit(**options)(function))

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from iss_codec.support.errors import IssError
-from iss_codec.support.limits import MAX_CHANNELS, MAX_RATE, MAX_SECONDS, MIN_RATE
+from iss_codec.support.limits import MAX_CHANNELS, MAX_RATE, MAX_SAMPLE, MAX_SECONDS, MIN_RATE
 from iss_codec.support.signal import ArraySignal
 
 
@@ -23,6 +23,6 @@ def signal_from(audio: ArrayLike, rate: int, place: str) -> ArraySignal:
         )
     if len(frames) > MAX_SECONDS * rate:
         raise IssError(f"{place} is longer than the limit of {MAX_SECONDS // 3600} hours; split it")
-    if not max(abs(float(frames.min())), abs(float(frames.max()))) <= float(np.finfo(np.float32).max):
-        raise IssError(f"{place} has samples that are NaN or infinite; replace them")
+    if not -MAX_SAMPLE <= float(frames.min()) <= float(frames.max()) <= MAX_SAMPLE:
+        raise IssError(f"{place} has samples that are NaN, infinite or huge; replace them")
     return ArraySignal(frames.T, int(rate))

@@ -1,0 +1,39 @@
+"""The project as a whole: its layers, and its wheel."""
+
+import ast
+import os
+import re
+import shutil
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+ROOT = Path(__file__).parents[1]
+PACKAGE = ROOT / "iss_codec"
+
+
+def test_imports_point_down_the_table_in_the_architecture_page():
+    rows = re.findall(r"^\| `(\w+)(?:/|\.py)` \|", (ROOT / "docs/architecture.md").read_text(), re.M)
+    assert set(rows) == {path.stem for path in PACKAGE.iterdir() if path.name[0] != "_" and path.name != "py.typed"}
+    for path in PACKAGE.rglob("*.py"):
+        own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+        for node in ast.walk(ast.parse(path.read_text())) if own in rows else ():
+            if isinstance(node, ast.ImportFrom) and node.module.startswith("iss_codec"):
+                assert node.module.split(".")[1] in rows[rows.index(own) :], f"{path} imports {node.module}"
+
+
+def test_the_wheel_is_whole_and_runs_outside_the_checkout(tmp_path):
+    source, site = tmp_path / "source", tmp_path / "site"
+    shutil.copytree(PACKAGE, source / "iss_codec", ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("pyproject.toml", "README.md"):
+        shutil.copy(ROOT / name, source)
+    wanted = {path.relative_to(source).as_posix() for path in (source / "iss_codec").rglob("*.*")}
+    subprocess.run([sys.executable, "-m", "build", "-wn", "-o", tmp_path, source], check=True, capture_output=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        assert wanted <= set(wheel.namelist())
+        wheel.extractall(site)
+    vector = next((ROOT / "tests/vectors").glob("*.iss"))
+    command = [sys.executable, "-m", "iss_codec", "info", vector]
+    done = subprocess.run(command, cwd=site, env=os.environ | {"PYTHONPATH": str(site)}, capture_output=True, text=True)
+    assert "format 1" in done.stdout, done.stderr
