@@ -4,24 +4,29 @@ import numpy as np
 
 from iss_codec.bitstream.limits import MAX_GATES
 from iss_codec.encoder.quantise import PRICE
+from iss_codec.encoder.task import Excerpt
 from iss_codec.model.segment import GATE_FADE, GATE_GAINS, GATE_GRID, MAX_SHARE, OVERLAP, Gate
-from iss_codec.support.arrays import Bools, Floats
+from iss_codec.support.arrays import Floats
 
 SHORTEST_SILENCE_SECONDS = 0.01
 ONSET_RISE = 8.0
 """The ratio of the energy after an onset to the energy before it."""
 ONSET_BLOCKS = 8
+MOST_ONSETS = 64
 GATE_BITS = 20
 AUDIBILITY = 4.0
 """Error ahead of an onset counts this many times: nothing masks it."""
 
 
-def silence_gates(stem: int, zeros: Bools, rate: int, most: int) -> list[Gate]:
-    """Return gates over the runs of digital silence in zeros [extended length], the `most` longest at most."""
+def silence_gates(excerpt: Excerpt, stem: int, most: int) -> list[Gate]:
+    """Return gates over a stem's runs of digital silence within the song, the `most` longest at most."""
+    header, zeros = excerpt.header, excerpt.zeros[stem].copy()
+    origin = header.span(excerpt.index)[0] - OVERLAP
+    zeros[: max(-origin, 0)] = zeros[header.length - origin :] = False
     starts, stops = np.flatnonzero(np.diff(zeros, prepend=False, append=False)).reshape(-1, 2).T
-    longest = np.argsort(starts - stops, kind="stable")[: min(most, MAX_GATES // 64)]
+    longest = np.argsort(starts - stops, kind="stable")[: min(most, MAX_GATES // len(header.names) - MOST_ONSETS)]
     runs = zip(starts[longest].tolist(), stops[longest].tolist(), strict=True)
-    return [Gate(stem, start, stop) for start, stop in runs if stop - start >= SHORTEST_SILENCE_SECONDS * rate]
+    return [Gate(stem, start, stop) for start, stop in runs if stop - start >= SHORTEST_SILENCE_SECONDS * header.rate]
 
 
 def onset_gates(stem: int, truth: Floats, decoded: Floats, steps: Floats, hop: int, taken: list[Gate]) -> list[Gate]:
@@ -43,10 +48,7 @@ def onset_gates(stem: int, truth: Floats, decoded: Floats, steps: Floats, hop: i
         while first > max(onset - 2 * hop // GATE_GRID, 0) and free[first - 1]:
             first -= 1
         saving, start, kind = _best_gate(xy[first:onset], yy[first:onset])
-        if (
-            AUDIBILITY * saving > PRICE * GATE_BITS * steps[onset * GATE_GRID // hop] ** 2
-            and len(gates) < MAX_GATES // 64
-        ):
+        if AUDIBILITY * saving > PRICE * GATE_BITS * steps[onset * GATE_GRID // hop] ** 2 and len(gates) < MOST_ONSETS:
             gates.append(Gate(stem, (first + start + margin) * GATE_GRID, (onset + margin) * GATE_GRID, kind))
             free[first + start : onset] = False
     return gates

@@ -52,7 +52,7 @@ def code_segment(excerpt: Excerpt, model: Model, steps: Floats, most_silences: i
 
     gates: list[Gate] = []
     for stem, frame_steps in zip(model.active, waveform.layout.steps.T[:: model.grid.channels], strict=False):
-        silences = silence_gates(stem, excerpt.zeros[stem], model.grid.rate, most_silences)
+        silences = silence_gates(excerpt, stem, most_silences)
         gates += silences + onset_gates(stem, excerpt.stems[stem], decoded[stem], frame_steps, model.grid.hop, silences)
     segment = Segment(model, waveform if waveform.values.any() else None, tuple(sorted(gates)), choose_shares(steps))
     return measure(excerpt, segment, decoded, steps)
