@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from iss_codec.decoder.overflow import finite
 from iss_codec.dsp.bands import band_means
 from iss_codec.model import prior
 from iss_codec.model.structure import REFINEMENT_FLOORS, Correction, Grid, Model, Refinement
@@ -52,7 +53,7 @@ def _refine(model: Model, factors: list[tuple[Floats, Floats]], spectrum: Floats
     ratios = np.divide(by_axis, pooled, out=np.ones_like(by_axis), where=pooled > 0)
     bases = pooled[:, 0].T
     if model.refinement:
-        run = start_run(Mixture(band_magnitudes(spectrum, model.grid)), bases, gains, model.refinement)
+        run = start_run(Mixture(finite(band_magnitudes(spectrum, model.grid))), bases, gains, model.refinement)
         run.advance(model.refinement.iterations)
         bases, gains = run.factors()
     if model.correction:

@@ -7,6 +7,7 @@ import numpy as np
 
 from iss_codec.bitstream.container import Container, read_container
 from iss_codec.bitstream.payload import read_outline, read_segment
+from iss_codec.decoder.overflow import finite_blocks, quietly
 from iss_codec.decoder.overlap import fold_ends, read_extended
 from iss_codec.decoder.synthesis import synthesise
 from iss_codec.dsp.align import align
@@ -33,6 +34,7 @@ def decode_range(
     """
     header = container.header
 
+    @quietly
     def decode(index: int) -> Floats:
         samples = read_extended(mixture, header, index)
         try:
@@ -90,7 +92,8 @@ class Decoder:
         stems = range(len(self.names)) if stems is None else stems
         mixture = self.alignment.to_encoded(self.mixture)
         decode = partial(decode_range, self._container, mixture, stems, progress=progress, lost=self._lost)
-        return self.alignment.from_encoded(decode, len(stems), start, self.length if stop is None else stop)
+        stop = self.length if stop is None else stop
+        return finite_blocks(self.alignment.from_encoded(decode, len(stems), start, stop))
 
     def lost_seconds(self) -> list[tuple[float, float]]:
         """Return the time ranges that salvaging has left silent so far, with neighbours joined."""
