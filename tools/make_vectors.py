@@ -141,6 +141,7 @@ TRIO = band_song("trio", ("drums", "keys", "vocals"), 1, 1200)
 STEREO = band_song("stereo", ("drums", "keys", "vocals"), 2, 1200)
 WIDE = band_song("wide", ("drums", "keys"), 2, 1200, 44100)
 SHORT = band_song("short", ("keys", "vocals"), 1, 300)
+SILENCE = summed("silence", 8000, ("only",), np.zeros((1, 1, parts.ENVELOPE_BLOCK + 1), np.float32))
 EXTRA = replace(STEREO, names=STEREO.names[:2], stems=STEREO.stems[:2])
 """Its mixture has an instrument without a stem."""
 Vector = tuple[Song, bytes]
@@ -237,8 +238,7 @@ def segments() -> Vector:
 
 def silence() -> Vector:
     """A segment without stems, then one that refines its factors on a silent mixture."""
-    song = summed("silence", 8000, ("only",), np.zeros((1, 1, parts.ENVELOPE_BLOCK + 1), np.float32))
-    header = song.header()
+    song, header = SILENCE, SILENCE.header()
     ones = BinaryFactors(np.ones((1, 12), np.uint8), np.ones((1, 1), np.uint8))
     models = (
         Model(header.grid(0, 128, 12), (None,)),
@@ -247,13 +247,34 @@ def silence() -> Vector:
     return song, write_container(header, [write_payload(Segment(model)) for model in models])
 
 
+def saturation() -> Vector:
+    """Symbols that take the coders to their limits: full memories, the widest difference, shift and escape."""
+    build = Builder(SILENCE, bands=12)
+    grid, rng = build.grid, build.rng
+    source = replace(
+        build.levels(rng.standard_normal((1, grid.length)), 0), floors=np.array([-30, -58] + [-60] * 7 + [-59] * 3)
+    )
+    gains = parts.Equaliser(
+        24, rng.choice([-16384, 16384], (2, parts.EQUALISER_BANDS)), rng.integers(-2, 2, grid.frames)
+    )
+    model = Model(grid, (source,), source, gains)
+    layout = posterior(model, np.array([-15360]), 0)
+    coefficients = rng.normal(0, 1.2, (grid.frames, 2, grid.hop)).astype(np.float32)
+    coefficients[:4, :, :3] = coefficients[-1, :, 6] = 2.0**30
+    coded = (
+        Segment(model, Waveform(layout, quantise(coefficients, layout))),
+        Segment(Model(build.header.grid(1, 128, 12), (None,))),
+    )
+    return SILENCE, write_container(build.header, [write_payload(segment) for segment in coded])
+
+
 def encoded(song: Song, **settings: Any) -> Vector:
     stems = {name: stem.T for name, stem in zip(song.names, song.stems, strict=True)}
     return song, iss_codec.encode(stems, song.rate, mixture=song.mixture.T, **settings).data
 
 
 def recipes() -> Iterator[tuple[str, Callable[[], Vector]]]:
-    yield from ((x.__name__, x) for x in (example, named, escape, correction, gates, segments, silence))
+    yield from ((x.__name__, x) for x in (example, named, escape, correction, gates, segments, silence, saturation))
     yield "levels-mono", partial(plain, TRIO, [2, 0, 1], 256, 256)
     yield "levels-stereo", partial(plain, WIDE, [1, 2], 16384, 100)
     yield "equaliser-mono", partial(equaliser, TRIO)

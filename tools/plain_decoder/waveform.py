@@ -61,7 +61,7 @@ def read_waveform(segment: Segment, spread: Array) -> Array:
     for t in range(segment.frames):
         sizes.stack.clear()
         spreads.stack.clear()
-        for k in range(w.shape[1]):
+        for k in range(spread.shape[1]):
             state = 0
             for b in np.flatnonzero(by_bin[t, k]).tolist():
                 s = float(by_bin[t, k, b])
