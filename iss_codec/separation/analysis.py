@@ -7,7 +7,6 @@ import numpy as np
 
 from iss_codec.dsp.stft import frame_count, istft, stft
 from iss_codec.support.arrays import Complexes, Floats
-from iss_codec.support.errors import IssError
 from iss_codec.support.signal import Signal
 
 BLOCK_FRAMES = 128
@@ -36,7 +35,7 @@ class Analysis:
         self.hop = round(grid.hop * signal.rate)
         self.bins = grid.bins(signal.rate)
         self.frames = frame_count(signal.length, self.window, self.hop)
-        self.peak = max((_peak(signal.read(*span)) for span in self.spans()), default=0.0)
+        self.peak = max((float(np.abs(signal.read(*span)).max()) for span in self.spans()), default=0.0)
         self._margin = -(-self.window // self.hop)
 
     def spans(self) -> Iterator[tuple[int, int]]:
@@ -73,10 +72,3 @@ class Analysis:
         margin = self._margin * self.hop
         samples = istft(spectrum, self.window, self.hop, length + 2 * margin)
         return samples[..., margin : margin + length] * np.float32(self.peak)
-
-
-def _peak(samples: Floats) -> float:
-    peak = float(np.abs(samples).max())
-    if not np.isfinite(peak):
-        raise IssError("the audio has samples that are not finite numbers; repair it or export it again")
-    return peak

@@ -3,7 +3,6 @@
 import os
 import warnings
 from collections.abc import Iterable, Mapping
-from numbers import Real
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,9 +11,7 @@ from iss_codec.separation import methods
 from iss_codec.separation.activity import Activity
 from iss_codec.separation.source_model import SourceModel
 from iss_codec.support.arrays import Floats
-from iss_codec.support.errors import IssError
-from iss_codec.support.limits import MAX_CHANNELS, MAX_RATE, MIN_RATE
-from iss_codec.support.signal import ArraySignal, Signal
+from iss_codec.support.samples import signal_from
 
 __all__ = ["SourceModel", "separate", "train"]
 
@@ -35,7 +32,7 @@ def separate(
     """
     options = {"sources": sources, "activity": activity, "models": models}
     methods.check_options(method, options, {option: f"{option}=" for option in options})
-    signal = _signal(mixture, sample_rate, "the mixture")
+    signal = signal_from(mixture, sample_rate, "the mixture")
     notes: list[str] = []
     plan = methods.plan(signal, "the mixture", method, options, notes.append)
     for note in notes:
@@ -50,18 +47,5 @@ def separate(
 def train(examples: Floats | Iterable[ArrayLike], sample_rate: int) -> SourceModel:
     """Learn a model for the method "hmm" from one recording of a source on its own, or from a list of them."""
     recordings = [examples] if isinstance(examples, np.ndarray) or not isinstance(examples, Iterable) else examples
-    signals = (_signal(each, sample_rate, f"example {number}") for number, each in enumerate(recordings, 1))
+    signals = (signal_from(each, sample_rate, f"example {number}") for number, each in enumerate(recordings, 1))
     return methods.train_model(signals)
-
-
-def _signal(audio: ArrayLike, rate: int, place: str) -> Signal:
-    if not isinstance(rate, Real) or not MIN_RATE <= rate <= MAX_RATE or rate % 1:
-        raise IssError(f"the sample rate is {rate!r}; give a whole number from {MIN_RATE} to {MAX_RATE}")
-    samples = np.asarray(audio)
-    channels = samples[:, None] if samples.ndim == 1 else samples
-    if samples.dtype.kind not in "fi" or channels.ndim != 2 or not channels.size or channels.shape[1] > MAX_CHANNELS:
-        raise IssError(
-            f"{place} is {samples.dtype} of shape {samples.shape}; "
-            "give real samples as [samples] or [samples, channels], in mono or stereo"
-        )
-    return ArraySignal(channels.T, int(rate))

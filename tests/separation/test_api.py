@@ -99,8 +99,8 @@ def test_more_sources_than_the_clip_has_frames(method):
         ({"mixture": noise(2, 500)}, r"shape \(2, 500\)"),
         ({"mixture": np.zeros(0)}, r"shape \(0,\)"),
         ({"mixture": np.ones(9, complex)}, "complex"),
-        ({"mixture": np.array([0, np.nan])}, "not finite"),
-        ({"mixture": np.broadcast_to(np.nan, 601 * RATE)}, "lasts 601 s, and the limit is 10 minutes"),
+        ({"mixture": np.array([0, np.nan])}, "NaN"),
+        ({"mixture": np.broadcast_to(1.0, 601 * RATE)}, "lasts 601 s, and the limit is 10 minutes"),
     ],
 )
 def test_a_bad_request_is_refused(arguments, message):

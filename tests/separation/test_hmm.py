@@ -96,9 +96,9 @@ def test_too_little_sound_is_refused(examples):
         train(examples, RATE)
 
 
-def test_too_much_sound_is_refused_unread():
+def test_too_much_sound_is_refused():
     with pytest.raises(IssError, match="more than 10 minutes"):
-        train([np.ones(RATE), np.broadcast_to(np.nan, 600 * RATE)], RATE)
+        train([np.ones(RATE), np.broadcast_to(1.0, 600 * RATE)], RATE)
 
 
 @pytest.fixture
