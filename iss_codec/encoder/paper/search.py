@@ -12,7 +12,7 @@ from iss_codec.decoder.synthesis import estimate
 from iss_codec.encoder.measure import energy
 from iss_codec.encoder.paper.objective import Objective
 from iss_codec.encoder.paper.scene import observe
-from iss_codec.encoder.paper.segment import best_model
+from iss_codec.encoder.paper.segment import SLOPE_DB, best_model
 from iss_codec.encoder.task import Excerpt, Task
 from iss_codec.model.segment import Segment
 from iss_codec.support.arrays import Floats
@@ -22,7 +22,14 @@ Result = TypeVar("Result")
 
 FIRST_KBPS, MOST_KBPS = 0.25, 4.0
 """For each stem, where the search for a target starts and where it gives up: masks gain little beyond."""
-_STRIDE = 4
+_TRIES = 4
+"""At effort 0. Up to three times as many are made until one meets the targets."""
+_LONGEST_STEP = math.log(4)
+_SHORTEST_SECANT = 0.3
+"""Over less, the change of weights hides the slope."""
+_LEAST_WEIGHT = 1 / 16
+"""Below this share of the greatest weight a stem loses much, and the others gain next to nothing."""
+_OVERSHOOT_DB = 0.03
 _SHORTEST_SECONDS = 4.0
 """A shorter clip counts as this long there, since its bases cost as much."""
 _EVEN_SHARE, _NO_STAKE = 0.2, 1e-6
@@ -107,7 +114,7 @@ def _rooms(task: Task, blank: Draft, stakes: Floats, budget: int) -> list[int]:
 
 
 def _meet(task: Task, blank: Draft, targets: Floats) -> Draft:
-    """Bracket the budget, then bisect it. After each try, weight moves to the stems that are furthest short."""
+    """Steer the budget by the worst shortfall, and keep the best try. Weight moves to the stems that fall short."""
     allowed = np.where(task.audible, task.energies * 10 ** (-(targets + _MARGIN_DB) / 10), np.inf)
 
     def shortfalls(draft: Draft) -> Floats:
@@ -118,20 +125,30 @@ def _meet(task: Task, blank: Draft, targets: Floats) -> Draft:
 
     def reweighted(weights: Floats, draft: Draft) -> Floats:
         short = shortfalls(draft)
-        return weights * np.exp2(np.maximum(short - short.max(), -2))
+        moved = weights * np.exp2(2 * (short - short.max()))
+        return task.audible * np.maximum(moved / (moved.max() or 1), _LEAST_WEIGHT)
 
     weights, expected = reweighted(task.audible.astype(np.float64), blank), blank.errors
     best = _spend(task, blank, expected, weights, 0)
-    bytes_per_kbps = 125 * len(targets) * max(task.header.length / task.header.rate, _SHORTEST_SECONDS)
-    failed, passed, spare, bisections = 0.0, math.inf, FIRST_KBPS * bytes_per_kbps, 2 + task.effort
     if rank(best)[0] == 0:
         return best
-    while bisections >= 0 and 1 <= spare <= MOST_KBPS * bytes_per_kbps:
+    bytes_per_kbps = 125 * len(targets) * max(task.header.length / task.header.rate, _SHORTEST_SECONDS)
+    spare, most, tries = FIRST_KBPS * bytes_per_kbps, MOST_KBPS * bytes_per_kbps, _TRIES + task.effort
+    history: list[tuple[float, float]] = []
+    while len(history) < (3 * tries if rank(best)[0] else tries):
         draft = _spend(task, blank, expected, weights, task.size(blank.payloads) + int(spare))
         best, weights, expected = min(best, draft, key=rank), reweighted(weights, draft), draft.errors
-        failed, passed = (spare, passed) if rank(draft)[0] else (failed, spare)
-        if failed and passed < math.inf:
-            spare, bisections = math.sqrt(failed * passed), bisections - 1
-        else:
-            spare = failed * _STRIDE or passed / _STRIDE
+        history.append((spare, shortfalls(draft).max()))
+        if spare == most and rank(draft)[0]:
+            break
+        spare = min(_next_spare(history), most)
     return best
+
+
+def _next_spare(history: list[tuple[float, float]]) -> float:
+    """Take a secant step in the logarithm of the bytes, from tries of (bytes, shortfall in dB)."""
+    (spare, short), slope = history[-1], SLOPE_DB
+    for earlier, its_short in history:
+        if abs(step := math.log(spare / earlier)) > _SHORTEST_SECANT:
+            slope = max((its_short - short) / step, SLOPE_DB)
+    return spare * math.exp(min(max((short + _OVERSHOOT_DB) / slope, -_LONGEST_STEP), _LONGEST_STEP))

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cache
 from itertools import islice
 
 from iss_codec.bitstream.payload import write_payload
@@ -41,7 +40,6 @@ _LEAST_GAIN_DB = 1e-5
 _STRONGEST = (
     Constraint(Measure.SPARSENESS, power=2),
     Constraint(Measure.SPARSENESS, power=2, factor=Side.BASES),
-    Constraint(Measure.CONTINUITY, power=2),
     Constraint(Measure.CONTINUITY, logarithmic=True, power=2),
 )
 
@@ -69,6 +67,8 @@ PLANS = (
     Plan(20, _starts(THRESHOLDS), grid.CONSTRAINTS, rounds=2, full_grid=True),
 )
 """By effort."""
+FINAL_COMPONENTS = 12
+"""This over I / M of the best recipes are finished. Small models are cheap, and their short fits tell least."""
 
 
 @dataclass(frozen=True)
@@ -101,7 +101,7 @@ class _Search:
         self._usual = min(self._sizes, key=lambda size: abs(math.log(size * USUAL_BITS / bits)))
         self._trials = Trials(scene, objective, self._sizes[-1])
         self._byte_price = SLOPE_DB * objective.stake(scene.expected_errors()) / room
-        self._corrected_cost = cache(self._judge)
+        self._judged: dict[Recipe, float] = {}
 
     def run(self) -> Candidate | None:
         plan, cost = self._plan, self._corrected_cost
@@ -110,7 +110,9 @@ class _Search:
             recipe = grid.descend(grid.climb(recipe, "size", self._sizes, cost), plan.starts, cost)
             recipe = grid.climb(recipe, "size", self._sizes, cost)
             recipe = min([recipe, *self._tunings(recipe)], key=cost)
-        finalists = [recipe, min(self._grid_winners(recipe), key=cost)] if plan.full_grid else [recipe]
+        finalists = sorted(self._judged, key=cost)[: max(FINAL_COMPONENTS // recipe.size, 1)]
+        if plan.full_grid:
+            finalists.append(min(self._grid_winners(recipe), key=cost))
         finished = [candidate for finalist in finalists for candidate in self._finish(finalist)]
         return min(finished, key=lambda candidate: self._objective.cost(candidate.errors), default=None)
 
@@ -145,11 +147,13 @@ class _Search:
             return math.inf
         return SURVIVING * self._trials.cost(recipe) + self._byte_price * size
 
-    def _judge(self, recipe: Recipe) -> float:
+    def _corrected_cost(self, recipe: Recipe) -> float:
         """Return the cost after a few sweeps of the residual model, with a charge for its bytes."""
-        candidates = islice(self._candidates(recipe), 1 + _TRIAL_SWEEPS)
-        costs = (self._objective.cost(each.errors) + self._byte_price * each.size for each in candidates)
-        return min(costs, default=math.inf)
+        if recipe not in self._judged:
+            candidates = islice(self._candidates(recipe), 1 + _TRIAL_SWEEPS)
+            costs = (self._objective.cost(each.errors) + self._byte_price * each.size for each in candidates)
+            self._judged[recipe] = min(costs, default=math.inf)
+        return self._judged[recipe]
 
     def _finish(self, recipe: Recipe) -> Iterator[Candidate]:
         """Yield the candidates that fit. Past the planned sweeps, stop at the first that nearly fills the room."""
