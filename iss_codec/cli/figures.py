@@ -3,6 +3,8 @@
 DIR gets figure4.svg (each constraint's ΔSDR against the rate of real files), figure3.svg (a constraint's
 value over the iterations) and figures.json, from which both are drawn. The table that is printed gives
 each constraint's gain in dB over none.
+
+  iss figures song1/ song2/ -o figures/
 """
 
 import argparse

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from iss_codec.support.arrays import Floats
+from iss_codec.support.energy import energy
 from iss_codec.support.signal import Signal
 
 HIGHEST_SDR = 150.0
@@ -22,9 +23,3 @@ def stem_sdr(stems: Sequence[Signal], blocks: Iterable[Floats]) -> Floats:
         start += block.shape[-1]
     energies[energies == 0] = np.nan
     return 10 * np.log10(energies / np.maximum(errors, energies * 10 ** (-HIGHEST_SDR / 10)))
-
-
-def energy(values: Floats) -> float:
-    """Return the sum of squares, added up in float64."""
-    flat = values.ravel()
-    return float(np.einsum("n,n->", flat, flat, dtype=np.float64))

@@ -5,9 +5,9 @@ import numpy as np
 from iss_codec.bitstream.factors import MAX_EQUALISER_OCTAVES, MAX_GAIN
 from iss_codec.decoder.equalise import equalise
 from iss_codec.dsp.bands import band_edges
-from iss_codec.encoder.measure import energy
 from iss_codec.model.structure import BAND_GAIN_UNIT, EQUALISER_BANDS, FRAME_GAIN_UNIT, Equaliser
 from iss_codec.support.arrays import Floats
+from iss_codec.support.energy import energy
 
 WORTH_MODELLING = 100.0
 """The energy, in squared steps, that a hidden source must have to pay for its description."""

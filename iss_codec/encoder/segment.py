@@ -10,7 +10,6 @@ from iss_codec.decoder.overlap import unfold_ends
 from iss_codec.decoder.synthesis import add_waveform, estimate
 from iss_codec.dsp import lapped
 from iss_codec.encoder.gates import choose_shares, onset_gates, silence_gates
-from iss_codec.encoder.measure import energy
 from iss_codec.encoder.quantise import PRICE, quantise
 from iss_codec.encoder.task import Excerpt
 from iss_codec.model import basis
@@ -19,6 +18,7 @@ from iss_codec.model.scale import STEP_DIVISIONS, to_code
 from iss_codec.model.segment import Gate, Segment, Waveform
 from iss_codec.model.structure import Model
 from iss_codec.support.arrays import Floats, Ints
+from iss_codec.support.energy import energy
 from iss_codec.support.jit import fast
 
 CUTOFFS = (3, 7, MAX_CUTOFF)

@@ -49,7 +49,7 @@ def encode_song(
     progress: Progress,
 ) -> Encoded:
     """Encode stems that share the mixture's rate, channels and length. With no mixture, their sum is the mixture."""
-    task = _prepare(names, colours, stems, mixture, settings, progress)
+    task = prepare_task(names, colours, stems, mixture, settings, progress)
     if task.targets is None:
         candidates = [_measure(task, payloads) for payloads in _under_budget(task, settings)]
         data, sdr = max(candidates, key=lambda found: np.sum(task.weights * found[1], where=task.audible))
@@ -59,7 +59,7 @@ def encode_song(
     return Encoded(data, task.header.kbps(len(data)), scores)
 
 
-def _prepare(
+def prepare_task(
     names: Sequence[str],
     colours: Sequence[int | None],
     stems: Sequence[Signal],
@@ -67,6 +67,7 @@ def _prepare(
     settings: Settings,
     progress: Progress,
 ) -> Task:
+    """Fingerprint the mixture, measure the stems' levels, and turn the settings into a budget or targets."""
     rate, channels, length = stems[0].rate, stems[0].channels, stems[0].length
     weights = np.ones(len(names))
     for name, weight in settings.weights.items():

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from iss_codec.evaluate.metrics import energy
 from iss_codec.evaluate.scores import Json
 from iss_codec.listen.clips import Waveforms, clip_script
 from iss_codec.support.arrays import Floats
+from iss_codec.support.energy import energy
 
 FADE_SECONDS = 0.005
 COLUMNS = 400

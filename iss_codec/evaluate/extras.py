@@ -12,5 +12,5 @@ def import_extra(module: str, extra: str = "eval") -> ModuleType:
         return importlib.import_module(module)
     except ImportError as error:
         raise IssError(
-            f"{error.name or module} is missing; install iss-codec[{extra}], as with `pip install '.[{extra}]'` in a clone"
+            f"{error.name or module} is missing; install iss-codec[{extra}] (in a clone: pip install '.[{extra}]')"
         ) from error

@@ -14,15 +14,15 @@ from iss_codec.encoder.paper.objective import Objective
 from iss_codec.encoder.paper.scene import observe
 from iss_codec.encoder.paper.search import each_segment, survey
 from iss_codec.encoder.settings import Settings
-from iss_codec.encoder.song import _prepare
+from iss_codec.encoder.song import prepare_task
 from iss_codec.encoder.task import INAUDIBLE, Task
 from iss_codec.evaluate.extras import import_extra
 from iss_codec.evaluate.figures_search import CURVES, PLAIN, Study, continuity_traces, curve_payloads
-from iss_codec.evaluate.metrics import energy
 from iss_codec.evaluate.oracle import oracle
 from iss_codec.evaluate.scores import Json, mean, rounded
 from iss_codec.evaluate.songs import LoadedSong, load_song
 from iss_codec.support.arrays import Floats
+from iss_codec.support.energy import energy
 from iss_codec.support.errors import IssError
 from iss_codec.support.progress import Progress
 from iss_codec.support.signal import ArraySignal
@@ -72,7 +72,7 @@ def measure_figures(songs: Mapping[str, Path], study: Study, progress: Progress)
 def measure_song(song: LoadedSong, study: Study, progress: Progress) -> Json:
     """Return one point for each curve and I / M, and the traces in the segment where most is at stake."""
     stems, mixture = [ArraySignal(stem, song.rate) for stem in song.stems], ArraySignal(song.mixture, song.rate)
-    task = _prepare(song.names, song.colours, stems, mixture, Settings(_NOMINAL_KBPS * len(stems)), progress)
+    task = prepare_task(song.names, song.colours, stems, mixture, Settings(_NOMINAL_KBPS * len(stems)), progress)
     expected = survey(task).errors
     objectives = Objective.of_segments(expected, task.weights * task.audible, task.energies)
     found = each_segment(task, "searching", lambda part: curve_payloads(observe(part), objectives[part.index], study))

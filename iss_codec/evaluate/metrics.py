@@ -2,22 +2,11 @@
 
 import math
 
-import numpy as np
-
 from iss_codec.support.arrays import Floats
+from iss_codec.support.energy import energy, inner
 
 LIMIT_DB = 150.0
 """Ratios stop here, just past what float32 resolves, so that a perfect estimate still scores a finite number."""
-
-
-def inner(first: Floats, second: Floats) -> float:
-    """Return the sum of first * second, accumulated in double precision."""
-    return float(np.einsum("i,i->", first.ravel(), second.ravel(), dtype=np.float64))
-
-
-def energy(samples: Floats) -> float:
-    """Return the sum of squares."""
-    return inner(samples, samples)
 
 
 def decibels(numerator: float, denominator: float) -> float | None:

@@ -5,9 +5,10 @@ from typing import Any, TypeAlias
 
 from iss_codec.evaluate.bss import bss_eval
 from iss_codec.evaluate.masking import noise_to_mask
-from iss_codec.evaluate.metrics import energy, sdr, si_sdr
+from iss_codec.evaluate.metrics import sdr, si_sdr
 from iss_codec.evaluate.oracle import oracle
 from iss_codec.support.arrays import Floats
+from iss_codec.support.energy import energy
 
 Json: TypeAlias = dict[str, Any]
 

@@ -9,12 +9,12 @@ import numpy as np
 from iss_codec.bitstream import limits
 from iss_codec.decoder.refine import BINARY_FLOOR, band_magnitudes
 from iss_codec.dsp import lapped
-from iss_codec.encoder.measure import energy
 from iss_codec.encoder.task import Excerpt
 from iss_codec.model.prior import add_components
 from iss_codec.model.structure import BinaryFactors, Grid, Model
 from iss_codec.nmf.guided import Mixture
 from iss_codec.support.arrays import Floats
+from iss_codec.support.energy import energy
 from iss_codec.support.jit import fast
 
 WINDOW_SECONDS = 0.093

@@ -9,13 +9,13 @@ import numpy as np
 
 from iss_codec.bitstream.payload import write_payload
 from iss_codec.decoder.synthesis import estimate
-from iss_codec.encoder.measure import energy
 from iss_codec.encoder.paper.objective import Objective
 from iss_codec.encoder.paper.scene import observe
 from iss_codec.encoder.paper.segment import SLOPE_DB, best_model
 from iss_codec.encoder.task import Excerpt, Task
 from iss_codec.model.segment import Segment
 from iss_codec.support.arrays import Floats
+from iss_codec.support.energy import energy
 from iss_codec.support.threads import ordered_map
 
 Result = TypeVar("Result")
