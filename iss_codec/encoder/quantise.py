@@ -22,7 +22,7 @@ _BRANCH = (2 * (_BEFORE & 1) + _ARRIVALS[..., 1]).astype(np.uint8)
 def quantise(coefficients: Floats, layout: Posterior) -> Ints:
     """Return the values [T, K, hop], in steps, that the waveform stream can carry."""
     values = np.zeros(coefficients.shape, np.int32)
-    scratch = trellis.new_history(values.shape[1], values.shape[2])
+    scratch = trellis.new_history(coefficients.shape[1], coefficients.shape[2])
     _search(coefficients, layout.spreads, layout.edges, _prices(), values, *scratch)
     return values
 
