@@ -72,8 +72,9 @@ def _name_files(files: Sequence[Path], notes: list[str]) -> list[str]:
     owners: dict[str, Path] = {}
     names = []
     for path in files:
-        name = bare_name(path).encode(errors="replace").decode()
-        if name != bare_name(path):
+        spelt = bare_name(path).encode(errors="surrogateescape").decode(errors="surrogateescape")  # In any locale.
+        name = spelt.encode(errors="replace").decode()
+        if name != spelt:
             notes.append(f"the name of {path} is not UTF-8, so its stem is called {name}")
         if fold(name) in owners:
             raise IssError(f"{owners[fold(name)]} and {path} clash: both would be the stem {name!r}; rename one")

@@ -4,6 +4,8 @@ adaptive  blind: groups sounds by timbre, steadiness and pan   (--sources N)
 nmf2d     blind: one sliding template for each pitched source  (--sources N)
 guided    from labels that say when each source plays          (--activity FILE)
 hmm       from a model of each source, made by `iss train`     (--model FILE, once for each)
+
+  iss separate song.wav -o parts/ --method adaptive --sources 3
 """
 
 import argparse

@@ -1,6 +1,8 @@
 """Learn a model of one source from recordings of it alone, for `iss separate --method hmm`.
 
 A minute or more that sounds like the source in the mixture works best. The model's file name names the source.
+
+  iss train talk1.wav talk2.flac -o voice.npz
 """
 
 import argparse

@@ -1,5 +1,6 @@
 """Stem names: which are allowed, and the file names they get."""
 
+import os
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -36,6 +37,10 @@ def check_names(names: Iterable[str]) -> None:
 def file_name(stem_name: str) -> str:
     """Return one visible path component, without suffix, that Linux, macOS and Windows all accept."""
     name = _UNSAFE.sub("_", stem_name).encode()[:MAX_NAME_BYTES].decode(errors="ignore")
+    try:
+        os.fsencode(name)
+    except UnicodeEncodeError:  # The locale lacks a letter, so write the name's UTF-8 bytes.
+        name = os.fsdecode(name.encode())
     return f"_{name}" if not name.strip() or _WINDOWS_DEVICE.match(name) else name
 
 

@@ -1,4 +1,5 @@
 import json
+import os
 import subprocess
 import sys
 
@@ -174,3 +175,13 @@ def test_every_command_has_help_with_an_example(command, capsys):
 def test_the_package_runs_as_a_module():
     done = subprocess.run([sys.executable, "-m", "iss_codec", "decode"], capture_output=True, text=True)
     assert (done.returncode, done.stderr.count("\n")) == (2, 1)
+
+
+def test_names_in_any_script_survive_an_ascii_locale(tmp_path):
+    (tmp_path / "stems").mkdir()
+    for name, stem in (("ベース", STEMS["bass"]), ("voix é", STEMS["vocals"])):
+        soundfile.write(tmp_path / "stems" / f"{name}.wav", stem[:8000], RATE)
+    environment = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    for command in ("encode stems -o a.iss", "decode a.mixture.wav a.iss -o out"):
+        subprocess.run([sys.executable, "-m", "iss_codec", *command.split()], cwd=tmp_path, env=environment, check=True)
+    assert sorted(path.stem for path in (tmp_path / "out").iterdir()) == ["voix é", "ベース"]
