@@ -250,7 +250,7 @@ def supervise(seed: int, numbers: range) -> Iterator[tuple[str, str, int]]:
         worker.join()
         if worker.exitcode == 1:
             sys.exit("the worker cannot decode the vectors as they are")
-        if worker.exitcode:
+        if worker.exitcode and numbers:
             timed_out = -worker.exitcode in (signal.SIGPROF, signal.SIGALRM)
             yield "hang" if timed_out else "crash", signal.Signals(-worker.exitcode).name, 0
             numbers = numbers[1:]

@@ -12,6 +12,7 @@ from iss_codec.bitstream import limits
 from iss_codec.bitstream.container import Tool, read_container, write_container
 from iss_codec.bitstream.payload import read_outline, read_segment, write_payload
 from iss_codec.decoder.song import decode_range
+from iss_codec.dsp.fingerprint import make_fingerprint
 from iss_codec.model.posterior import posterior
 from iss_codec.model.segment import Gate, Segment, Waveform
 from iss_codec.model.structure import Grid
@@ -133,6 +134,7 @@ def test_a_segment_with_the_most_samples_and_cells_takes_under_300_mb():
 
 
 def loudest_waveform(gated):
+    """The fingerprint is of a faint copy, so the decoder also turns the stems up."""
     vector = load("hidden")
     container = read_container(vector.data)
     model = read_segment(read_outline(container, 0)).model
@@ -141,11 +143,13 @@ def loudest_waveform(gated):
     layout = posterior(model, np.full(2, 15360), 15)
     waveform = Waveform(layout, np.full((*layout.steps.shape, model.grid.hop), 2**30 - 2, np.int32))
     gates = (Gate(0, 0, 2000), Gate(1, 0, 2000)) if gated else ()
-    return vector, write_container(container.header, [write_payload(Segment(model, waveform, gates, (0, 0)))])
+    mark = make_fingerprint(ArraySignal(vector.mixture.T * 2.0**-20, vector.rate), 36)
+    header = replace(container.header, fingerprint=mark)
+    return vector, write_container(header, [write_payload(Segment(model, waveform, gates, (0, 0)))])
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize(("gated", "gain"), [(True, 1), (False, 2.0**50)])
+@pytest.mark.parametrize(("gated", "gain"), [(True, 2.0**-20), (False, 2.0**30)])
 def test_stems_beyond_float32_are_an_error(gated, gain):
     vector, data = loudest_waveform(gated)
     with pytest.raises(FormatError, match="too loud"):
