@@ -14,7 +14,6 @@ from pathlib import Path
 
 import numpy as np
 
-from iss_codec.audio.folder import bare_name
 from iss_codec.audio.write import STEM_FORMATS, open_stem_writer
 from iss_codec.cli.console import add_output, note, printable, progress_bar
 from iss_codec.cli.pairs import parse_pairs
@@ -64,8 +63,9 @@ def run(args: argparse.Namespace) -> None:
             stems = find_names(names, _split_names(args.only, names))
             names, colours = [names[stem] for stem in stems], [colours[stem] for stem in stems]
             blocks = decoder.blocks(start, stop, progress, stems)
+        title = args.mixture.stem.removesuffix(".stem")
         shape = decoder.rate, decoder.channels, stop - start
-        with open_stem_writer(outputs, folder, format, names, colours, *shape, bare_name(args.mixture)) as writer:
+        with open_stem_writer(outputs, folder, format, names, colours, *shape, title) as writer:
             for block in blocks:
                 writer.write(block, decoder.mixture.read(start, start + block.shape[-1]))
                 start += block.shape[-1]

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from iss_codec.bitstream.container import Container, read_container
+from iss_codec.bitstream.limits import MAX_SEGMENT_SAMPLES
 from iss_codec.bitstream.payload import read_outline, read_segment
 from iss_codec.decoder.overflow import finite_blocks, quietly
 from iss_codec.decoder.overlap import fold_ends, read_extended
@@ -17,6 +18,9 @@ from iss_codec.support.errors import FormatError, IssError
 from iss_codec.support.progress import Progress, silent
 from iss_codec.support.signal import Signal
 from iss_codec.support.threads import ordered_map
+
+SAMPLES_AT_ONCE = 2 * MAX_SEGMENT_SAMPLES
+"""Over all threads. The largest segments take about 260 MB each."""
 
 
 def decode_range(
@@ -48,8 +52,9 @@ def decode_range(
 
     first, last = max(start - OVERLAP, 0), min(stop + OVERLAP, header.length) - 1
     indices = range(first // header.segment_length, last // header.segment_length + 1)
+    threads = SAMPLES_AT_ONCE // (len(header.names) * header.channels * header.segment_length)
     tail = np.zeros((len(stems), header.channels, 2 * OVERLAP), np.float32)
-    for index, block in zip(indices, ordered_map(decode, indices), strict=True):
+    for index, block in zip(indices, ordered_map(decode, indices, threads), strict=True):
         block[..., : 2 * OVERLAP] += tail
         tail = block[..., -2 * OVERLAP :].copy()
         origin, end = (sample - OVERLAP for sample in header.span(index))

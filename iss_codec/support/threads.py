@@ -24,9 +24,12 @@ def thread_count() -> int:
     return min(cores, DEFAULT_THREAD_LIMIT)
 
 
-def ordered_map(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """Yield function(item) in the order of the items, with at most one result waiting beyond those in work."""
-    threads = thread_count()
+def ordered_map(function: Callable[[Item], Result], items: Iterable[Item], most: int | None = None) -> Iterator[Result]:
+    """Yield function(item) in the order of the items, with at most one result waiting beyond those in work.
+
+    `most` limits the threads further.
+    """
+    threads = min(thread_count(), most) if most else thread_count()
     if threads == 1:
         yield from map(function, items)
         return
