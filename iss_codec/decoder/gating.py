@@ -23,14 +23,28 @@ def apply_gates(extended: Floats, stems: Sequence[int], segment: Segment) -> Non
     """
     if not segment.gates:
         return
-    removed, active = np.zeros_like(extended[0]), segment.model.active
+    removed, active = np.zeros(extended.shape[1:], np.float32), segment.model.active
     weights = np.zeros((len(segment.shares), extended.shape[-1]), np.float32)
-    weights[active] = 0.25 ** np.array(segment.shares)[active, None]
+    spans = _merged(segment.gates)
+    for span in spans:
+        weights[active, span] = 0.25 ** np.array(segment.shares)[active, None]
     for gate in segment.gates:
         samples, gains = extended[stems.index(gate.stem), :, gate.start : gate.stop], gate_gains(gate)
         removed[:, gate.start : gate.stop] += (1 - gains) * samples
         samples *= gains
         weights[gate.stem, gate.start : gate.stop] = 0
-    removed /= np.maximum(weights.sum(axis=0), np.finfo(np.float32).eps ** 2)
-    for row, stem in zip(extended, stems, strict=True):
-        row += weights[stem] * removed
+    for span in spans:
+        portion = removed[:, span] / np.maximum(weights[:, span].sum(axis=0), np.finfo(np.float32).eps ** 2)
+        for row, stem in zip(extended, stems, strict=True):
+            row[:, span] += weights[stem, span] * portion
+
+
+def _merged(gates: Sequence[Gate]) -> list[slice]:
+    """Return the stretches that any gate covers."""
+    spans: list[slice] = []
+    for start, stop in sorted((gate.start, gate.stop) for gate in gates):
+        if spans and start <= spans[-1].stop:
+            spans[-1] = slice(spans[-1].start, max(spans[-1].stop, stop))
+        else:
+            spans.append(slice(start, stop))
+    return spans

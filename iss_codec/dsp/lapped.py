@@ -24,15 +24,20 @@ def _window(reach: int) -> tuple[Floats, Floats]:
 
 @fast
 def _rotate(rows: Floats, first: int, stop: int, spacing: int, near: Floats, far: Floats) -> None:
+    """The loops are apart so that each one vectorises."""
     reach = len(near)
-    for row in rows:
+    mirrored = np.empty(reach, np.float32)
+    for index in range(len(rows)):
         for boundary in range(first, stop, spacing):
-            after, before = row[boundary : boundary + reach], row[boundary - reach : boundary]
+            after, before = rows[index, boundary : boundary + reach], rows[index, boundary - reach : boundary]
             for i in range(reach):
-                mirror = np.uint64(reach - 1 - i)
-                right, left = after[i], before[mirror]
+                mirrored[i] = before[np.uint64(reach - 1 - i)]
+            for i in range(reach):
+                right, left = after[i], mirrored[i]
                 after[i] = near[i] * right + far[i] * left
-                before[mirror] = near[i] * left - far[i] * right
+                mirrored[i] = near[i] * left - far[i] * right
+            for i in range(reach):
+                before[i] = mirrored[np.uint64(reach - 1 - i)]
 
 
 def fold(samples: Floats, boundaries: range, reach: int, polarity: int) -> None:
@@ -50,13 +55,7 @@ def fold(samples: Floats, boundaries: range, reach: int, polarity: int) -> None:
 
 def analyse(samples: Floats, hop: int, polarity: int = COSINE) -> Floats:
     """Transform samples [..., n], padded with zeros to whole frames, to coefficients [..., frames, hop]."""
-    length = samples.shape[-1]
-    frames = -(-length // hop)
-    padded = np.empty((*samples.shape[:-1], frames * hop), np.float32)
-    padded[..., :length] = samples
-    padded[..., length:] = 0
-    fold(padded, range(hop, frames * hop, hop), hop // 2, polarity)
-    return _type_four(padded.reshape(*samples.shape[:-1], frames, hop), polarity)
+    return _analyse(samples, hop, (polarity,))[0]
 
 
 def synthesise(coefficients: Floats, polarity: int = COSINE) -> Floats:
@@ -69,7 +68,20 @@ def synthesise(coefficients: Floats, polarity: int = COSINE) -> Floats:
 
 def analyse_both(samples: Floats, hop: int) -> Floats:
     """Return the MDCT and the MDST of samples [..., n] as [2, ..., frames, hop]."""
-    return np.stack([analyse(samples, hop, COSINE), analyse(samples, hop, SINE)])
+    return _analyse(samples, hop, (COSINE, SINE))
+
+
+def _analyse(samples: Floats, hop: int, polarities: tuple[int, ...]) -> Floats:
+    *leading, length = samples.shape
+    frames = -(-length // hop)
+    parts = np.empty((len(polarities), *leading, frames, hop), np.float32)
+    for part, polarity in zip(parts, polarities, strict=True):
+        padded = part.reshape(*leading, frames * hop)
+        padded[..., :length], padded[..., length:] = samples, 0
+        fold(padded, range(hop, frames * hop, hop), hop // 2, polarity)
+        if not np.may_share_memory(transformed := _type_four(part, polarity), part):
+            part[:] = transformed
+    return parts
 
 
 def synthesise_both(spectrum: Floats) -> Floats:

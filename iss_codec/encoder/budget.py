@@ -7,7 +7,7 @@ again to land just under the ceiling.
 
 import numpy as np
 
-from iss_codec.encoder.draft import Draft
+from iss_codec.encoder.draft import PROBES, Draft
 from iss_codec.encoder.minimal import minimal_payloads
 from iss_codec.encoder.search import EFFORTS, PROBE_EFFORT
 from iss_codec.encoder.task import Task
@@ -52,16 +52,17 @@ def fit_budget(task: Task, budget: int) -> list[bytes]:
 
 def _probe(draft: Draft, room: int) -> tuple[Floats, _Elasticity]:
     """Return steps at which the whole song should take about `room` bytes."""
-    task, probes = draft.task, draft.probes()
+    task = draft.task
     sounding = task.segment_energies.sum(axis=0) > 0
     spans = np.array([np.diff(task.header.span(index))[0] for index in range(task.header.segments)]) * sounding
-    wanted = room * spans[probes].sum() / spans.sum()
     bits = min(8 * room / (spans.sum() * task.header.channels * task.audible.sum()), 32)
     steps = draft.bounded(draft.rms * FIRST_STEP * bits**-0.85 * 0.5**bits / np.sqrt(task.weights))
     rounds = PROBE_ROUNDS + (task.effort > 2) + (len(set(task.weights)) > 1)
     elasticity, factor, last_size = _Elasticity(1 / (1 + bits)), 1.0, 1
     for attempt in range(3 * rounds):
+        probes = draft.probes(PROBES if attempt >= rounds - 1 else PROBES // 2)
         draft.code(dict.fromkeys(probes, steps), PROBE_EFFORT, "probing")
+        wanted = room * spans[probes].sum() / spans.sum()
         size = draft.size(probes)
         if attempt >= rounds:  # Until then, rebalancing hides the effect of the factor.
             elasticity.learn(factor, size / last_size)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from iss_codec.encoder.kernels import LEVELS, add_outer, basis_terms, cheapest_levels, gain_terms
+from iss_codec.encoder.kernels import LEVELS, add_outer, basis_terms, cheapest_levels, gain_terms, solve
 from iss_codec.model.scale import SCALE_DIVISIONS, from_code, to_code
 from iss_codec.model.structure import MAX_LEVEL
 from iss_codec.support.arrays import Floats, Ints
@@ -54,11 +54,12 @@ class Component:
     def update(self, weights: Floats, residuals: Floats) -> bool:
         """Solve for the gain, then the basis (weighted HALS). Return whether anything is left of the component."""
         add_outer(residuals, self.gain, self.basis, 1.0)
-        gain = _solve(*gain_terms(weights, residuals, self.basis))
+        gain = solve(*gain_terms(weights, residuals, self.basis))
         if not gain.any():
             return False
         self.gain = gain / gain.max()
-        self.basis = _solve(*basis_terms(weights, residuals, self.gain))
+        numerator, denominator = basis_terms(weights, residuals, self.gain)
+        self.basis = solve(numerator.ravel(), denominator.ravel()).reshape(self.basis.shape)
         add_outer(residuals, self.gain, self.basis, -1.0)
         return True
 
@@ -91,8 +92,3 @@ class Component:
             return False
         add_outer(residuals, self.gain, self.basis, -1.0)
         return True
-
-
-def _solve(numerator: Floats, denominator: Floats) -> Floats:
-    """Return max(num / den, 0), held near 0 where the cost hardly depends on the entry."""
-    return np.maximum(numerator, 0) / (denominator + (TINY + 3e-5 * denominator.mean()))

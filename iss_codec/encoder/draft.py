@@ -73,12 +73,12 @@ class Draft:
     def payloads(self) -> list[bytes]:
         return [self.coded[index].payload for index in range(self.task.header.segments)]
 
-    def probes(self) -> list[int]:
+    def probes(self, count: int = PROBES) -> list[int]:
         """Return a few segments whose stems' levels together resemble the whole song's."""
         shares = np.sqrt(self.task.segment_energies[self.task.audible])
         shares /= shares.mean(axis=1, keepdims=True)
         chosen: list[int] = []
-        for size in range(1, min(PROBES, self.task.header.segments) + 1):
+        for size in range(1, min(count, self.task.header.segments) + 1):
             misfit = np.square((shares[:, chosen].sum(axis=1, keepdims=True) + shares) / size - 1).sum(axis=0)
             misfit[chosen] = np.inf
             chosen.append(int(misfit.argmin()))

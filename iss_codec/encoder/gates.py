@@ -13,20 +13,31 @@ ONSET_RISE = 8.0
 """The ratio of the energy after an onset to the energy before it."""
 ONSET_BLOCKS = 8
 MOST_ONSETS = 64
+SPARE_GATES = MOST_ONSETS + 32
+"""Of a stem's share of the format's limit, for onsets and for the silences at a segment's ends."""
 GATE_BITS = 20
 AUDIBILITY = 4.0
 """Error ahead of an onset counts this many times: nothing masks it."""
 
 
 def silence_gates(excerpt: Excerpt, stem: int, most: int) -> list[Gate]:
-    """Return gates over a stem's runs of digital silence within the song, the `most` longest at most."""
+    """Return gates over a stem's runs of digital silence within the song, the `most` longest.
+
+    Two segments must gate the samples that they share alike, or their aliases no longer cancel. So a long run there is
+    always gated, and so is one that reaches an end of those samples, since it may be long for the neighbour.
+    """
     header, zeros = excerpt.header, excerpt.zeros[stem].copy()
-    origin = header.span(excerpt.index)[0] - OVERLAP
+    origin, shared = header.span(excerpt.index)[0] - OVERLAP, 2 * OVERLAP
     zeros[: max(-origin, 0)] = zeros[header.length - origin :] = False
     starts, stops = np.flatnonzero(np.diff(zeros, prepend=False, append=False)).reshape(-1, 2).T
-    longest = np.argsort(starts - stops, kind="stable")[: min(most, MAX_GATES // len(header.names) - MOST_ONSETS)]
-    runs = zip(starts[longest].tolist(), stops[longest].tolist(), strict=True)
-    return [Gate(stem, start, stop) for start, stop in runs if stop - start >= SHORTEST_SILENCE_SECONDS * header.rate]
+    chosen = (starts < shared) | (stops > len(zeros) - shared)
+    chosen[np.argsort(starts - stops, kind="stable")[: min(most, MAX_GATES // len(header.names) - SPARE_GATES)]] = True
+    chosen &= stops - starts >= SHORTEST_SILENCE_SECONDS * header.rate
+    for end in (0, shared - 1, len(zeros) - shared, len(zeros) - 1):
+        chosen |= (starts <= end) & (end < stops)
+    return [
+        Gate(stem, start, stop) for start, stop in zip(starts[chosen].tolist(), stops[chosen].tolist(), strict=True)
+    ]
 
 
 def onset_gates(stem: int, truth: Floats, decoded: Floats, steps: Floats, hop: int, taken: list[Gate]) -> list[Gate]:

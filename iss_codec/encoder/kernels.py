@@ -54,6 +54,18 @@ def basis_terms(weights: Floats, residuals: Floats, gain: Floats) -> tuple[Float
 
 
 @fast
+def solve(numerator: Floats, denominator: Floats) -> Floats:
+    """Return max(num / den, 0), held near 0 where the cost hardly depends on the entry."""
+    total = 0.0
+    for value in denominator:
+        total += value
+    ridge, solution = 1e-20 + 3e-5 * total / len(denominator), np.empty(len(numerator), np.float32)
+    for n in range(len(numerator)):
+        solution[n] = max(numerator[n], 0) / (denominator[n] + ridge)
+    return solution
+
+
+@fast
 def cheapest_levels(numerator: Floats, denominator: Floats, scale: float, prices: Floats) -> tuple[Ints, float]:
     """Return the levels q that minimise sum_n (den x^2 / 2 - num x + prices[q_(n-1), q_n]) with x = scale q^2.
 

@@ -1,6 +1,6 @@
 """Coding one segment at given quantiser steps, around a given model, and measuring the result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from iss_codec.support.arrays import Floats, Ints
 from iss_codec.support.energy import energy
 from iss_codec.support.jit import fast
 
-CUTOFFS = (3, 7, MAX_CUTOFF)
+CUTOFFS = (2, 4, 8, MAX_CUTOFF)
 OUTLIER = 9.0
 """No coded coefficient is left with more than this squared error, in steps."""
 TOLERATED_OUTLIERS = 0.03
@@ -93,12 +93,15 @@ def _skipped(
 
 
 def measure(excerpt: Excerpt, segment: Segment, decoded: Floats, steps: Floats) -> Coded:
-    """Write a segment, given what it decodes to before unfolding and gating."""
-    extended = unfold_ends(decoded, excerpt.header, excerpt.index)
+    """Write a segment, given what it decodes to before unfolding and gating.
+
+    Unfolding leaves aliases in a silence near a boundary, which the neighbour cancels. So the truth is gated too.
+    """
+    extended, truth = (unfold_ends(part, excerpt.header, excerpt.index) for part in (decoded, excerpt.stems))
     apply_gates(extended, range(len(steps)), segment)
-    errors = np.zeros(len(steps))
-    for stem, row in enumerate(extended):
-        row -= unfold_ends(excerpt.stems[stem], excerpt.header, excerpt.index)
-        errors[stem] = energy(row)
+    apply_gates(
+        truth, range(len(steps)), replace(segment, gates=tuple(gate for gate in segment.gates if not gate.kind))
+    )
+    errors = np.array([energy(row) for row in np.subtract(extended, truth, out=extended)])
     payload = write_payload(segment)
     return Coded(payload, segment.model, errors, float((errors / steps**2).sum()) + PRICE * 8 * len(payload))

@@ -1,6 +1,7 @@
 """What listeners notice and a whole song's SDR hides."""
 
 import numpy as np
+import pytest
 
 from iss_codec.encoder import levels, segment
 from iss_codec.encoder import song as song_encoder
@@ -52,3 +53,15 @@ def test_hits_do_not_smear_ahead_of_their_onsets(monkeypatch):
     gated = pre_echo()
     monkeypatch.setattr(segment, "onset_gates", lambda *_: [])
     assert gated < pre_echo() / 4
+
+
+@pytest.mark.parametrize("edge", [-500, -200, 0, 300, 505, 900])
+def test_a_cut_near_a_segment_boundary_costs_nothing_extra(monkeypatch, edge):
+    """Both segments must gate it alike, or the loud side's alias stays in the silence."""
+    monkeypatch.setattr(song_encoder, "LONGEST_SEGMENT", 16384)
+    stems = song(2)
+    stems["keys"][16384 + edge : 24000] = stems["bass"][9000 : 16384 + edge] = 0
+    encoded, decoded = round_trip(stems, sdr=50)
+    assert not decoded["keys"][16384 + edge : 24000].any()
+    assert not decoded["bass"][9000 : 16384 + edge].any()
+    assert 50 <= min(encoded.sdr.values()) <= np.median(list(encoded.sdr.values())) < 51
