@@ -2,15 +2,13 @@
 
 import argparse
 import importlib
-import io
 import os
-import signal
 import sys
-import threading
 from collections.abc import Sequence
 from typing import NoReturn
 
 from iss_codec.cli.console import note
+from iss_codec.cli.process import prepare_process
 from iss_codec.support.errors import IssError
 
 COMMANDS = {
@@ -58,18 +56,9 @@ def _parse(arguments: Sequence[str]) -> argparse.Namespace:
     return args
 
 
-def _prepare_process() -> None:
-    """Let any name be printed in any locale, and let SIGTERM clean up as Ctrl-C does."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
-    if threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
-
-
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command and return its exit status."""
-    _prepare_process()
+    prepare_process()
     try:
         args = _parse(sys.argv[1:] if arguments is None else arguments)
         status = args.run(args) or 0
