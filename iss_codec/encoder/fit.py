@@ -26,8 +26,8 @@ FLOOR_SHARE = 0.3
 LOWEST_FLOOR = 1e-3
 TRUST = 0.99
 """The rest of the truth keeps a cell's weight finite where the model has fallen to nothing."""
-LEAST_WEIGHT = 0.03
-INERTIA = 0.05
+LEAST_WEIGHT = 0.1
+INERTIA = 0.1
 """Curvature is local: a source that drowns the others could grow without end, or vanish, at no apparent cost. The
 least weight stops the first, and inertia, which only resists change, stops the second."""
 
