@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any
 from iss_codec.support.errors import FormatError, IssError, WrongMixtureError
 
 if TYPE_CHECKING:
-    from iss_codec.api import Encoded, decode, encode, info
+    from iss_codec.api.decoding import decode, info
+    from iss_codec.api.encoding import Encoded, encode
     from iss_codec.separation.api import SourceModel, separate, train
 
 _HOMES = {
-    **dict.fromkeys(("Encoded", "decode", "encode", "info"), "iss_codec.api"),
+    **dict.fromkeys(("Encoded", "encode"), "iss_codec.api.encoding"),
+    **dict.fromkeys(("decode", "info"), "iss_codec.api.decoding"),
     **dict.fromkeys(("SourceModel", "separate", "train"), "iss_codec.separation.api"),
 }
 

@@ -16,8 +16,9 @@ from unittest.mock import patch
 import numpy as np
 
 import iss_codec
-from iss_codec.encoder import levels, segment
-from iss_codec.evaluate.songs import LoadedSong, load_song
+from iss_codec.delivery.collection import LoadedSong, load_song
+from iss_codec.encoder import levels
+from iss_codec.encoder.coding import layers as segment
 from iss_codec.support.arrays import Floats
 
 HIT_SECONDS = 0.02

@@ -13,13 +13,14 @@ from pathlib import Path
 import numpy as np
 
 from iss_codec.audio.write import write_wav
+from iss_codec.delivery.collection import LoadedSong
 from iss_codec.encoder.settings import DEFAULT_EFFORT, MAX_EFFORT, Settings
 from iss_codec.evaluate.figures import load_excerpt, measure_song
 from iss_codec.evaluate.figures_search import PLAIN, Study
 from iss_codec.evaluate.metrics import sdr
 from iss_codec.evaluate.oracle import oracle
-from iss_codec.evaluate.songs import LoadedSong
-from iss_codec.jobs import encode_files, open_decoder
+from iss_codec.jobs.decoding import open_decoder
+from iss_codec.jobs.encoding import encode_files
 from iss_codec.support.arrays import Floats
 from iss_codec.support.progress import silent
 

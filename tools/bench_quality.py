@@ -16,9 +16,9 @@ import soundfile
 
 import iss_codec
 from iss_codec.audio.write import write_wav
+from iss_codec.delivery.collection import LoadedSong, load_song
 from iss_codec.evaluate.metrics import sdr
 from iss_codec.evaluate.oracle import corrected, oracle
-from iss_codec.evaluate.songs import LoadedSong, load_song
 from iss_codec.support.arrays import Floats
 
 CLIP_TARGETS = {1: 10.5, 2: 13.0, 4: 16.0, 8: 19.0, 16: 23.0, 32: 28.0}

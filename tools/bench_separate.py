@@ -22,8 +22,8 @@ def write_inputs(song_folder: Path | None, seconds: float, folder: Path) -> list
     """Write the mixture, an example of each stem and a label file, and return the examples' names."""
     import numpy as np
 
-    from iss_codec.audio.song import open_song
     from iss_codec.audio.write import write_wav
+    from iss_codec.delivery.song import open_song
     from iss_codec.synthetic import synthesise_song
 
     if song_folder is None:

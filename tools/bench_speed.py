@@ -18,8 +18,8 @@ from typing import NamedTuple
 
 import soundfile
 
-from iss_codec.audio.song import open_song
 from iss_codec.audio.spool import BLOCK
+from iss_codec.delivery.song import open_song
 
 SECONDS = 240
 ISS = (sys.executable, "-m", "iss_codec")

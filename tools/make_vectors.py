@@ -24,9 +24,10 @@ from iss_codec.bitstream.container import read_container, write_container
 from iss_codec.bitstream.payload import read_outline, read_segment, write_payload
 from iss_codec.decoder.overlap import fold_ends, read_extended
 from iss_codec.decoder.synthesis import estimate
-from iss_codec.dsp import fingerprint, lapped
+from iss_codec.dsp import lapped
 from iss_codec.dsp.bands import band_means
-from iss_codec.encoder.quantise import quantise
+from iss_codec.encoder.coding.quantise import quantise
+from iss_codec.match import fingerprint
 from iss_codec.model import basis, prior, scale
 from iss_codec.model import structure as parts
 from iss_codec.model.posterior import posterior

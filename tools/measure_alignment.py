@@ -17,10 +17,10 @@ import numpy as np
 import soxr
 
 from iss_codec.audio.read import read_audio
-from iss_codec.audio.song import open_song
 from iss_codec.audio.write import write_wav
-from iss_codec.dsp.align import Alignment, align
-from iss_codec.dsp.fingerprint import MAX_SIZE, MIN_SIZE, make_fingerprint
+from iss_codec.delivery.song import open_song
+from iss_codec.match.align import Alignment, align
+from iss_codec.match.fingerprint import MAX_SIZE, MIN_SIZE, make_fingerprint
 from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import WrongMixtureError
 from iss_codec.support.signal import ArraySignal

@@ -18,7 +18,7 @@ from iss_codec.audio.write import STEM_FORMATS, open_stem_writer
 from iss_codec.cli.console import add_output, note, printable, progress_bar
 from iss_codec.cli.pairs import parse_pairs
 from iss_codec.decoder.song import Decoder
-from iss_codec.jobs import open_decoder
+from iss_codec.jobs.decoding import open_decoder
 from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import IssError
 from iss_codec.support.lookup import find_name, find_names

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from iss_codec.audio.tags import check_carrier, embed
 from iss_codec.cli.console import add_output, note, printable
-from iss_codec.jobs import open_decoder, read_side_information
+from iss_codec.jobs.decoding import open_decoder, read_side_information
 from iss_codec.support.errors import IssError
 from iss_codec.support.output import Outputs
 

@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING
 
 from iss_codec.cli.console import add_output, note, printable, progress_bar
 from iss_codec.cli.pairs import parse_pairs
-from iss_codec.encoder.settings import DEFAULT_EFFORT, DEFAULT_KBPS_PER_STEM, MAX_EFFORT, PROFILES, Settings
-from iss_codec.jobs import encode_files
+from iss_codec.encoder.settings import DEFAULT_EFFORT, DEFAULT_KBPS_PER_STEM, MAX_EFFORT, PROFILES, TUNINGS, Settings
+from iss_codec.jobs.encoding import encode_files
 
 if TYPE_CHECKING:
     from iss_codec.encoder.song import Encoded
@@ -43,6 +43,9 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--weight", action="append", default=[], metavar="STEM=N", help="count a stem's quality N times, as in vocals=4"
     )
+    parser.add_argument(
+        "--tune", choices=TUNINGS, default=TUNINGS[0], help="spend the bitrate on what is heard (default), or on SDR"
+    )
     parser.add_argument("--profile", choices=PROFILES, default=PROFILES[0], help="paper: only the 2016 paper's tools")
     parser.add_argument(
         "--effort",
@@ -55,7 +58,7 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
 
 def settings_from(args: argparse.Namespace) -> Settings:
     weights = parse_pairs(args.weight, "--weight", "vocals=4")
-    return Settings(args.bitrate, args.sdr, weights, args.profile, args.effort)
+    return Settings(args.bitrate, args.sdr, weights, args.profile, args.effort, args.tune)
 
 
 def run(args: argparse.Namespace) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 
 from iss_codec.bitstream.summary import summarise
 from iss_codec.cli.console import printable
-from iss_codec.jobs import blaming, read_side_information
+from iss_codec.jobs.decoding import blaming, read_side_information
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -15,7 +15,7 @@ import webbrowser
 from pathlib import Path
 
 from iss_codec.cli.console import add_output, note, progress_bar
-from iss_codec.jobs import open_decoder
+from iss_codec.jobs.decoding import open_decoder
 from iss_codec.listen.mixer import Mixer
 from iss_codec.listen.server import PageServer
 from iss_codec.support.output import Outputs

@@ -11,7 +11,7 @@ from iss_codec.bitstream.payload import read_outline, read_segment
 from iss_codec.decoder.overflow import finite_blocks, quietly
 from iss_codec.decoder.overlap import fold_ends, read_extended
 from iss_codec.decoder.synthesis import synthesise
-from iss_codec.dsp.align import align
+from iss_codec.match.align import align
 from iss_codec.model.segment import OVERLAP
 from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import FormatError, IssError

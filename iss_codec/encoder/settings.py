@@ -8,6 +8,7 @@ from numbers import Integral, Real
 from iss_codec.support.errors import IssError
 
 PROFILES = ("default", "paper")
+TUNINGS = ("ear", "sdr")
 DEFAULT_KBPS_PER_STEM = 8.0
 DEFAULT_EFFORT = 2
 MAX_EFFORT = 4
@@ -24,6 +25,7 @@ class Settings:
     weights: Mapping[str, float] = field(default_factory=dict)
     profile: str = "default"
     effort: int = DEFAULT_EFFORT
+    tune: str = TUNINGS[0]
 
     def __post_init__(self) -> None:
         if self.bitrate is not None and self.sdr is not None:
@@ -37,6 +39,8 @@ class Settings:
                 raise IssError(f"the weight of {name} is {weight!r}; give a number above 0, up to {MAX_WEIGHT:g}")
         if self.profile not in PROFILES:
             raise IssError(f"there is no profile {self.profile!r}; choose {' or '.join(PROFILES)}")
+        if self.tune not in TUNINGS:
+            raise IssError(f"there is no tuning {self.tune!r}; choose {' or '.join(TUNINGS)}")
         if not (isinstance(self.effort, Integral) and 0 <= self.effort <= MAX_EFFORT):
             raise IssError(f"the effort is {self.effort!r}; give a whole number from 0 to {MAX_EFFORT}")
 

@@ -9,14 +9,14 @@ import numpy as np
 from iss_codec.bitstream.container import read_container, write_container
 from iss_codec.bitstream.limits import MAX_SEGMENT_SAMPLES, SEGMENT_UNIT
 from iss_codec.decoder.song import decode_range
-from iss_codec.dsp import fingerprint
-from iss_codec.encoder.budget import fit_budget
 from iss_codec.encoder.levels import measure_levels
 from iss_codec.encoder.measure import stem_sdr
-from iss_codec.encoder.minimal import minimal_payloads
+from iss_codec.encoder.rate.budget import fit_budget
+from iss_codec.encoder.rate.minimal import minimal_payloads
+from iss_codec.encoder.rate.target import meet_targets
 from iss_codec.encoder.settings import DEFAULT_KBPS_PER_STEM, Settings
-from iss_codec.encoder.target import meet_targets
 from iss_codec.encoder.task import Task
+from iss_codec.match import fingerprint
 from iss_codec.model.structure import Header
 from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import IssError, RateTooLowError

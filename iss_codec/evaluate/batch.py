@@ -5,7 +5,7 @@ from pathlib import Path
 
 from iss_codec.encoder.settings import Settings
 from iss_codec.evaluate.catalogue import Product
-from iss_codec.jobs import encode_files
+from iss_codec.jobs.encoding import encode_files
 
 SUFFIXES = (".iss", ".mixture.wav")
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Protocol
 
 import iss_codec
-from iss_codec.audio.folder import select
+from iss_codec.delivery.folder import select
 from iss_codec.evaluate.ledger import Item, Ledger, digest, file_digest
 from iss_codec.evaluate.scores import Json
 from iss_codec.evaluate.workers import Failure, Outcomes, Task, attempt

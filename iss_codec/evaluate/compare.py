@@ -5,10 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from iss_codec.audio.song import Song, open_song
+from iss_codec.delivery.collection import LoadedSong, load_song
+from iss_codec.delivery.song import Song, open_song
 from iss_codec.evaluate.bss import MAX_STEMS_FOR_SIR
 from iss_codec.evaluate.scores import Json, Scorer, mean_scores, metric_keys
-from iss_codec.evaluate.songs import LoadedSong, load_song
 from iss_codec.support.errors import IssError
 from iss_codec.support.names import file_names, fold
 from iss_codec.support.signal import Signal

@@ -9,6 +9,7 @@ import numpy as np
 
 from iss_codec.bitstream.container import write_container
 from iss_codec.decoder.song import Decoder
+from iss_codec.delivery.collection import LoadedSong, load_song
 from iss_codec.encoder.measure import stem_sdr
 from iss_codec.encoder.paper.objective import Objective
 from iss_codec.encoder.paper.scene import observe
@@ -20,7 +21,6 @@ from iss_codec.evaluate.extras import import_extra
 from iss_codec.evaluate.figures_search import CURVES, PLAIN, Study, continuity_traces, curve_payloads
 from iss_codec.evaluate.oracle import oracle
 from iss_codec.evaluate.scores import Json, mean, rounded
-from iss_codec.evaluate.songs import LoadedSong, load_song
 from iss_codec.support.arrays import Floats
 from iss_codec.support.energy import energy
 from iss_codec.support.errors import IssError

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from iss_codec.audio.write import write_wav
+from iss_codec.delivery.collection import LoadedSong, load_song
 from iss_codec.encoder.settings import Settings
 from iss_codec.evaluate.catalogue import Product
 from iss_codec.evaluate.excerpt import Excerpt
@@ -14,8 +15,8 @@ from iss_codec.evaluate.oracle import corrected, oracle
 from iss_codec.evaluate.peers import PEERS, code_stems
 from iss_codec.evaluate.report import clip_path
 from iss_codec.evaluate.scores import Json, Scorer, rounded
-from iss_codec.evaluate.songs import LoadedSong, load_song
-from iss_codec.jobs import encode_files, open_decoder
+from iss_codec.jobs.decoding import open_decoder
+from iss_codec.jobs.encoding import encode_files
 from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import IssError, RateTooLowError
 

@@ -9,3 +9,11 @@ Progress: TypeAlias = Callable[[str, int, int], None]
 
 def silent(stage: str, done: int, total: int) -> None:
     """Report to no one."""
+
+
+Note = Callable[[str], None]
+"""Takes a line for the user."""
+
+
+def unheard(message: str) -> None:
+    """Tell no one."""

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from mutagen import id3
 
-from iss_codec.audio.song import open_song
 from iss_codec.audio.tags import embed, extract
+from iss_codec.delivery.song import open_song
 from iss_codec.support.errors import FormatError, IssError
 from tests.audio.files import compress, full_disk, real_stem_file, samples_of, save, tones
 from tests.programs import require

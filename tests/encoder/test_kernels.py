@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 
 from iss_codec.bitstream.waveform import read_waveform, write_waveform
-from iss_codec.encoder import kernels, objective, spatial
-from iss_codec.encoder.component import transition_prices
-from iss_codec.encoder.quantise import quantise
-from iss_codec.encoder.window import choose_hop
+from iss_codec.encoder.coding.quantise import quantise
+from iss_codec.encoder.fit import coding_cost as objective
+from iss_codec.encoder.fit import solvers as kernels
+from iss_codec.encoder.fit import spatial
+from iss_codec.encoder.fit.component import transition_prices
+from iss_codec.encoder.fit.window import choose_hop
 from iss_codec.model.basis import SMALLEST_VALUE
 from iss_codec.model.posterior import Posterior
 from iss_codec.model.prior import directions

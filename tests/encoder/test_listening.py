@@ -3,8 +3,9 @@
 import numpy as np
 import pytest
 
-from iss_codec.encoder import levels, segment
+from iss_codec.encoder import levels
 from iss_codec.encoder import song as song_encoder
+from iss_codec.encoder.coding import layers as segment
 from tests.songs import RATE, mix, round_trip, sdr, song
 
 

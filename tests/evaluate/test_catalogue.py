@@ -5,10 +5,10 @@ from functools import partial
 import psutil
 import pytest
 
+from iss_codec.delivery.collection import name_songs
 from iss_codec.evaluate import catalogue, cluster
 from iss_codec.evaluate.catalogue import run_catalogue
 from iss_codec.evaluate.ledger import Ledger
-from iss_codec.evaluate.songs import name_songs
 from iss_codec.evaluate.workers import attempt, run_locally
 from iss_codec.support.errors import IssError
 from tests.evaluate.cluster import start_cluster, wait_for

@@ -10,7 +10,7 @@ import material
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from iss_codec.audio.song import open_song
+from iss_codec.delivery.song import open_song
 from iss_codec.evaluate.metrics import sdr
 from iss_codec.separation.masking import Decomposition
 from iss_codec.support.arrays import Floats

@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 from iss_codec.bitstream import limits
 from iss_codec.decoder.equalise import equalise
 from iss_codec.dsp import lapped
-from iss_codec.encoder import mismatch
-from iss_codec.encoder.fit import SourceFit, fit_factors
-from iss_codec.encoder.segment import Coded, code_segment
-from iss_codec.encoder.spatial import covariances
+from iss_codec.encoder.coding.layers import Coded, code_segment
+from iss_codec.encoder.fit import mismatch
+from iss_codec.encoder.fit.factors import SourceFit, fit_factors
+from iss_codec.encoder.fit.spatial import covariances
+from iss_codec.encoder.fit.window import choose_hop
 from iss_codec.encoder.task import Excerpt
-from iss_codec.encoder.window import choose_hop
 from iss_codec.model.posterior import HIDDEN_STEP
 from iss_codec.model.structure import GROUPS, Equaliser, Grid, Model, Refinement
 from iss_codec.support.arrays import Floats, Ints

@@ -9,8 +9,8 @@ from iss_codec.decoder.gating import apply_gates
 from iss_codec.decoder.overlap import unfold_ends
 from iss_codec.decoder.synthesis import add_waveform, estimate
 from iss_codec.dsp import lapped
-from iss_codec.encoder.gates import choose_shares, onset_gates, silence_gates
-from iss_codec.encoder.quantise import PRICE, quantise
+from iss_codec.encoder.coding.gate_search import choose_shares, onset_gates, silence_gates
+from iss_codec.encoder.coding.quantise import PRICE, quantise
 from iss_codec.encoder.task import Excerpt
 from iss_codec.model import basis
 from iss_codec.model.posterior import posterior

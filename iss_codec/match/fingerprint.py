@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from iss_codec.dsp import probes
-from iss_codec.dsp.probes import BLOCK, CENTRES, LOW_EDGES, Layout
+from iss_codec.match import probes
+from iss_codec.match.probes import BLOCK, CENTRES, LOW_EDGES, Layout
 from iss_codec.support.arrays import Floats, Ints
 from iss_codec.support.errors import FormatError
 from iss_codec.support.signal import Signal

@@ -5,10 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from iss_codec.dsp import probes
-from iss_codec.dsp.fingerprint import LEVEL_FLOOR, LEVEL_STEP_DB, MAX_DELAY_SECONDS, SKEW_STEP, Fingerprint, balance_db
-from iss_codec.dsp.probes import BLOCK, MAX_ONSET, ONSET_LEVEL
 from iss_codec.dsp.resample import advance, resample
+from iss_codec.match import probes
+from iss_codec.match.fingerprint import (
+    LEVEL_FLOOR,
+    LEVEL_STEP_DB,
+    MAX_DELAY_SECONDS,
+    SKEW_STEP,
+    Fingerprint,
+    balance_db,
+)
+from iss_codec.match.probes import BLOCK, MAX_ONSET, ONSET_LEVEL
 from iss_codec.support.arrays import Floats
 from iss_codec.support.signal import Signal
 

@@ -7,9 +7,9 @@ again to land just under the ceiling.
 
 import numpy as np
 
-from iss_codec.encoder.draft import PROBES, Draft
-from iss_codec.encoder.minimal import minimal_payloads
-from iss_codec.encoder.search import EFFORTS, PROBE_EFFORT
+from iss_codec.encoder.coding.model_search import EFFORTS, PROBE_EFFORT
+from iss_codec.encoder.rate.draft import PROBES, Draft
+from iss_codec.encoder.rate.minimal import minimal_payloads
 from iss_codec.encoder.task import Task
 from iss_codec.support.arrays import Floats
 

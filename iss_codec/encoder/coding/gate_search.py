@@ -3,7 +3,7 @@
 import numpy as np
 
 from iss_codec.bitstream.limits import MAX_GATES
-from iss_codec.encoder.quantise import PRICE
+from iss_codec.encoder.coding.quantise import PRICE
 from iss_codec.encoder.task import Excerpt
 from iss_codec.model.segment import GATE_FADE, GATE_GAINS, GATE_GRID, MAX_SHARE, OVERLAP, Gate
 from iss_codec.support.arrays import Floats

@@ -4,8 +4,8 @@ import math
 import numpy as np
 import pytest
 
-from iss_codec.dsp.align import align
-from iss_codec.dsp.fingerprint import MAX_SIZE, MIN_SIZE, make_fingerprint
+from iss_codec.match.align import align
+from iss_codec.match.fingerprint import MAX_SIZE, MIN_SIZE, make_fingerprint
 from iss_codec.support.errors import FormatError, WrongMixtureError
 from iss_codec.support.signal import ArraySignal
 from iss_codec.synthetic import synthesise_song

@@ -8,8 +8,8 @@ from hypothesis import settings
 from hypothesis import strategies as st
 
 from iss_codec.audio.read import read_audio
-from iss_codec.dsp.align import Alignment, Shape, align
-from iss_codec.dsp.fingerprint import MIN_SIZE, make_fingerprint
+from iss_codec.match.align import Alignment, Shape, align
+from iss_codec.match.fingerprint import MIN_SIZE, make_fingerprint
 from iss_codec.support.errors import WrongMixtureError
 from iss_codec.support.signal import ArraySignal
 from iss_codec.synthetic import synthesise_song

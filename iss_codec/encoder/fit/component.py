@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from iss_codec.encoder.kernels import LEVELS, add_outer, basis_terms, cheapest_levels, gain_terms, solve
+from iss_codec.encoder.fit.solvers import LEVELS, add_outer, basis_terms, cheapest_levels, gain_terms, solve
 from iss_codec.model.scale import SCALE_DIVISIONS, from_code, to_code
 from iss_codec.model.structure import MAX_LEVEL
 from iss_codec.support.arrays import Floats, Ints

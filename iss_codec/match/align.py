@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from iss_codec.dsp.fingerprint import parse_fingerprint
-from iss_codec.dsp.locate import Match, is_silent, is_unchanged, locate
 from iss_codec.dsp.resample import advance, reach, resample
+from iss_codec.match.fingerprint import parse_fingerprint
+from iss_codec.match.locate import Match, is_silent, is_unchanged, locate
 from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import WrongMixtureError
 from iss_codec.support.signal import Signal

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from iss_codec.audio.song import find_songs, open_song
+from iss_codec.delivery.song import find_songs, open_song
 from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import IssError
 from iss_codec.support.names import distinct, file_name, fold

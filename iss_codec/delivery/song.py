@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from iss_codec.audio.convert import convert, length_at
-from iss_codec.audio.folder import bare_name, find_songs, is_stem_file, select
 from iss_codec.audio.manifest import Label, read_manifest
 from iss_codec.audio.read import open_audio
+from iss_codec.delivery.folder import bare_name, find_songs, is_stem_file, select
 from iss_codec.support.errors import IssError
 from iss_codec.support.limits import MAX_STEMS
 from iss_codec.support.names import check_names, distinct, fold

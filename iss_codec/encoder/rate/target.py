@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from iss_codec.encoder.draft import Draft
-from iss_codec.encoder.search import EFFORTS, PROBE_EFFORT
+from iss_codec.encoder.coding.model_search import EFFORTS, PROBE_EFFORT
+from iss_codec.encoder.rate.draft import Draft
 from iss_codec.encoder.task import Task
 from iss_codec.support.arrays import Bools, Floats
 

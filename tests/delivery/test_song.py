@@ -3,8 +3,8 @@ import shutil
 import numpy as np
 import pytest
 
-from iss_codec.audio.song import find_songs, open_song
 from iss_codec.audio.tags import embed
+from iss_codec.delivery.song import find_songs, open_song
 from iss_codec.support.errors import IssError
 from tests.audio.files import compress, real_stem_file, save, snr, tones
 

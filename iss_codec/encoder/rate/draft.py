@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from iss_codec.encoder.coding.layers import Coded, code_segment
+from iss_codec.encoder.coding.model_search import PROBE_EFFORT, Effort, search_segment
 from iss_codec.encoder.levels import choose_envelopes
-from iss_codec.encoder.search import PROBE_EFFORT, Effort, search_segment
-from iss_codec.encoder.segment import Coded, code_segment
 from iss_codec.encoder.task import Task
 from iss_codec.model.structure import ENVELOPE_BLOCK
 from iss_codec.support.arrays import Floats

@@ -10,10 +10,10 @@ from typing import cast
 import numpy as np
 
 from iss_codec.bitstream.limits import MAX_COMPONENTS, most_components
-from iss_codec.encoder import spatial
-from iss_codec.encoder.component import TINY, Component, transition_prices
-from iss_codec.encoder.kernels import add_outer
-from iss_codec.encoder.objective import reweigh
+from iss_codec.encoder.fit import spatial
+from iss_codec.encoder.fit.coding_cost import reweigh
+from iss_codec.encoder.fit.component import TINY, Component, transition_prices
+from iss_codec.encoder.fit.solvers import add_outer
 from iss_codec.model import prior
 from iss_codec.model.scale import FLOOR_DIVISIONS, MAX_OCTAVES, from_code
 from iss_codec.model.structure import Grid, LevelFactors

@@ -1,0 +1,42 @@
+"""Decoding arrays, and describing side information."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from iss_codec.bitstream.summary import summarise
+from iss_codec.decoder.song import Decoder
+from iss_codec.support.arrays import Floats
+from iss_codec.support.lookup import find_names
+from iss_codec.support.samples import signal_from
+
+
+def decode(
+    mixture: ArrayLike,
+    sample_rate: int,
+    data: bytes,
+    *,
+    only: Iterable[str] | None = None,
+    start: float = 0.0,
+    duration: float | None = None,
+) -> dict[str, Floats]:
+    """Return float32 stems by name, with the mixture's rate, channels and timeline.
+
+    `only` names the stems to decode. `start` and `duration` are in seconds.
+    """
+    decoder = Decoder(bytes(data), signal_from(mixture, sample_rate, "the mixture"))
+    stems = find_names(decoder.names, [only] if isinstance(only, str) else only)
+    first, last = decoder.sample_range(start, duration)
+    results, position = np.empty((len(stems), last - first, decoder.channels), np.float32), 0
+    for block in decoder.blocks(first, last, stems=stems) if stems else ():
+        results[:, position : position + block.shape[-1]] = block.transpose(0, 2, 1)
+        position += block.shape[-1]
+    shaped = results[..., 0] if np.ndim(mixture) == 1 else results
+    return {decoder.names[stem]: result for stem, result in zip(stems, shaped, strict=True)}
+
+
+def info(data: bytes) -> dict[str, Any]:
+    """Return what `iss info --json` prints: the stems, the parameters and the bits that each layer takes."""
+    return summarise(bytes(data))

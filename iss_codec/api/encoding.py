@@ -1,0 +1,46 @@
+"""Encoding arrays."""
+
+from collections.abc import Mapping
+from contextlib import ExitStack
+
+from numpy.typing import ArrayLike
+
+from iss_codec.audio.convert import convert
+from iss_codec.encoder.settings import DEFAULT_EFFORT, TUNINGS, Settings
+from iss_codec.encoder.song import Encoded, encode_song
+from iss_codec.support.errors import IssError
+from iss_codec.support.limits import MAX_STEMS
+from iss_codec.support.names import check_names
+from iss_codec.support.progress import silent
+from iss_codec.support.samples import signal_from
+
+
+def encode(
+    stems: Mapping[str, ArrayLike],
+    sample_rate: int,
+    *,
+    mixture: ArrayLike | None = None,
+    bitrate: float | None = None,
+    sdr: float | None = None,
+    weights: Mapping[str, float] | None = None,
+    profile: str = "default",
+    effort: int = DEFAULT_EFFORT,
+    tune: str = TUNINGS[0],
+) -> Encoded:
+    """Return the side information for stems by name. The mixture is their sum unless one is given.
+
+    `bitrate` is a ceiling in kbit/s over all stems (8 for each by default); `sdr` asks instead for at least that many
+    dB on each stem. `weights` favour stems by name. `tune` spends a bitrate on what is heard ("ear") or on the mean
+    SDR ("sdr"). Stems are brought to the mixture's length and channels, or else to the longest and widest among them.
+    """
+    settings = Settings(bitrate, sdr, dict(weights or {}), profile, effort, tune)
+    if not isinstance(stems, Mapping) or not 1 <= len(stems) <= MAX_STEMS:
+        raise IssError(f"the stems must be a mapping of 1 to {MAX_STEMS} names to arrays")
+    check_names(stems)
+    signals = [signal_from(audio, sample_rate, f"the stem {name!r}") for name, audio in stems.items()]
+    mixed = None if mixture is None else signal_from(mixture, sample_rate, "the mixture")
+    guides = [mixed] if mixed else signals
+    shape = guides[0].rate, max(guide.channels for guide in guides), max(guide.length for guide in guides)
+    with ExitStack() as resources:
+        converted = [convert(resources, signal, *shape) for signal in signals]
+        return encode_song(list(stems), [None] * len(stems), converted, mixed, settings, silent)

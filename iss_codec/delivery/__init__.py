@@ -1,0 +1,1 @@
+"""From what a studio delivers to named stems and their mixture."""

@@ -1,0 +1,1 @@
+"""Coding one segment at given steps."""

@@ -1,0 +1,1 @@
+"""Fitting a segment's model: window, level factors and equaliser."""

@@ -1,0 +1,1 @@
+"""Encoding and decoding files: what the commands and the catalogue runs share."""

@@ -1,0 +1,1 @@
+"""How one recording relates to another: fingerprint, delay and level."""
