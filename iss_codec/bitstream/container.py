@@ -13,13 +13,16 @@ from iss_codec.support import limits
 from iss_codec.support.errors import FormatError
 
 MAGIC = b"\x89ISS"
-VERSION = 1
+VERSION = 2
+"""The newest that is read. A file gets the oldest version that can hold it."""
 CHECKSUM_BYTES = 4
 TOOL_BITS = 7
 """The flags that start every segment. A later tool must not widen them, or older files would be misread."""
 _SIZE_BYTES = 3
 _PREAMBLE_BYTES = len(MAGIC) + 1 + _SIZE_BYTES
-_RATE_BITS, _CHANNEL_BITS, _STEM_BITS, _COLOUR_BITS, _TAG_BYTES = 18, 1, 5, 24, 4
+_RATE_BITS, _CHANNEL_BITS, _COLOUR_BITS, _TAG_BYTES = 18, 1, 24, 4
+_STEM_BITS = {1: 5, 2: 6}
+"""By version."""
 _LENGTH_ORDER, _UNIT_ORDER, _NAME_ORDER, _BLOB_ORDER, _SEGMENT_ORDER, _TOOLS_ORDER = 20, 5, 3, 6, 12, 7
 _COLOUR_TAG = b"colr"
 
@@ -44,6 +47,10 @@ class Container:
     header: Header
     tools: Tool
     offsets: tuple[int, ...]  # of each segment, then of the end
+
+    @property
+    def version(self) -> int:
+        return self.data[len(MAGIC)]
 
     def payload(self, index: int) -> bytes:
         """Return a segment's bytes, or say what is wrong with them."""
@@ -72,13 +79,14 @@ class Container:
 
 
 def write_container(header: Header, payloads: Sequence[bytes]) -> bytes:
+    version = 1 if len(header.names) <= 1 << _STEM_BITS[1] else 2
     fields, tools = FieldWriter(), 0
     for payload in payloads:
         tools |= FieldReader(payload).fixed(TOOL_BITS)
     fields.golomb(tools, _TOOLS_ORDER)
     fields.fixed(header.rate, _RATE_BITS)
     fields.fixed(header.channels - 1, _CHANNEL_BITS)
-    fields.fixed(len(header.names) - 1, _STEM_BITS)
+    fields.fixed(len(header.names) - 1, _STEM_BITS[version])
     fields.golomb(header.length, _LENGTH_ORDER)
     fields.golomb(header.segment_length // SEGMENT_UNIT, _UNIT_ORDER)
     for name in header.names:
@@ -91,7 +99,7 @@ def write_container(header: Header, payloads: Sequence[bytes]) -> bytes:
     for chunk in chunks:
         fields.blob(chunk, _BLOB_ORDER)
     body = fields.finish()
-    return b"".join(map(_seal, [MAGIC + bytes([VERSION]) + len(body).to_bytes(_SIZE_BYTES) + body, *payloads]))
+    return b"".join(map(_seal, [MAGIC + bytes([version]) + len(body).to_bytes(_SIZE_BYTES) + body, *payloads]))
 
 
 def read_container(data: bytes) -> Container:
@@ -105,17 +113,17 @@ def read_container(data: bytes) -> Container:
         raise FormatError("the side information is truncated within its header; get a whole copy")
     if not _is_sealed(data[:end]):
         raise corrupt("the header fails its checksum")
-    check_range("the format version", data[len(MAGIC)], 1, VERSION)
+    version = check_range("the format version", data[len(MAGIC)], 1, VERSION)
     fields = FieldReader(data[_PREAMBLE_BYTES : end - CHECKSUM_BYTES])
     tools = fields.golomb(_TOOLS_ORDER)
     if tools >> len(Tool):
         raise _newer(f"coding tool {tools.bit_length() - 1}")
     rate = check_range("the sample rate", fields.fixed(_RATE_BITS), limits.MIN_RATE, limits.MAX_RATE)
-    channels, stems = fields.fixed(_CHANNEL_BITS) + 1, fields.fixed(_STEM_BITS) + 1
+    channels, stems = fields.fixed(_CHANNEL_BITS) + 1, fields.fixed(_STEM_BITS[version]) + 1
     length = check_range("the number of samples", fields.golomb(_LENGTH_ORDER), 1, limits.MAX_SECONDS * rate)
     longest = min(MAX_SEGMENT_LENGTH, MAX_SEGMENT_SAMPLES // (stems * channels))
     segment_length = check_range("the segment length", fields.golomb(_UNIT_ORDER) * SEGMENT_UNIT, SEGMENT_UNIT, longest)
-    segments = check_range("the number of segments", -(-length // segment_length), 1, MAX_SEGMENTS)
+    segments = check_range("the number of segments", -(-length // segment_length), 1, version * MAX_SEGMENTS)
     names = tuple(_read_name(fields) for _ in range(stems))
     if len(set(names)) < stems:
         raise corrupt("two stems have one name")

@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Any
 
-from iss_codec.bitstream.container import CHECKSUM_BYTES, VERSION, Tool, read_container
+from iss_codec.bitstream.container import CHECKSUM_BYTES, Tool, read_container
 from iss_codec.bitstream.payload import Outline, read_outline
 from iss_codec.model.structure import Header, Refinement
 from iss_codec.nmf.guided import WEIGHTS
@@ -22,7 +22,7 @@ def summarise(data: bytes) -> dict[str, Any]:
         segments.append(_describe_segment(header, index, outline))
     colours = [None if colour is None else f"#{colour:06x}" for colour in header.colours]
     return {
-        "format_version": VERSION,
+        "format_version": container.version,
         "sample_rate": header.rate,
         "channels": header.channels,
         "samples": header.length,

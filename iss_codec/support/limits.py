@@ -1,6 +1,6 @@
 """The stated limits on a song. Readers check them before they allocate."""
 
-MAX_STEMS = 32
+MAX_STEMS = 64
 MAX_CHANNELS = 2
 MIN_RATE = 8_000
 MAX_RATE = 192_000

@@ -9,7 +9,7 @@ import iss_codec
 from iss_codec.bitstream.container import Tool, read_container, write_container
 from iss_codec.model.structure import Header
 from iss_codec.support.errors import FormatError
-from tests.bitstream.files import pack, payload, side_file
+from tests.bitstream.files import SILENT, pack, payload, side_file
 from tools.plain_decoder.container import Refusal, read_file
 
 WORDS = {"foreign": "not iss side information", "newer": "a newer iss", "truncated": "truncated", "corrupt": "corrupt"}
@@ -71,7 +71,7 @@ def test_a_damaged_segment_is_named_by_its_time_and_spares_the_others():
 @pytest.mark.parametrize(
     ("data", "kind", "words"),
     [
-        (side_file(version=2), "newer", "format version 2"),
+        (side_file(version=3), "newer", "format version 3"),
         (b"\x89ISS\x07 and anything", "newer", "format version 7"),
         (side_file(tools=1 << len(Tool)), "newer", "coding tool 7"),
         (side_file(chunks=[b"note", b"Gain\x01"]), "newer", "the chunk Gain"),
@@ -110,3 +110,16 @@ def test_optional_chunks_and_spare_header_bytes_are_skipped():
     assert iss_codec.info(data)["stems"] == [{"name": "0", "colour": "#123456"}]
     assert read_file(data).colours == [0x123456]
     assert iss_codec.decode(np.zeros(100), 8000, data)["0"].tolist() == [0] * 100
+
+
+@pytest.mark.parametrize(("stems", "version"), [(1, 1), (32, 1), (33, 2), (64, 2)])
+def test_a_file_has_the_oldest_version_that_holds_its_stems(stems, version):
+    header = Header(8000, 2, 100, 16384, tuple(map(str, range(stems))), (None,) * stems, SILENT)
+    data = write_container(header, [payload(components=[None] * stems)])
+    assert (data[4], iss_codec.info(data)["format_version"]) == (version, version)
+    assert read_container(data).header == header
+
+
+def test_the_longest_song_with_the_most_stems_has_room_for_its_segments():
+    header = Header(192000, 2, 6 * 3600 * 192000, 65536, tuple(map(str, range(64))), (None,) * 64, SILENT)
+    assert read_container(write_container(header, [b"\0"] * header.segments)).header == header
