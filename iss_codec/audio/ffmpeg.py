@@ -23,6 +23,8 @@ _TAIL_PACKETS = 8
 _SLACK_SECONDS = 0.3
 """How far a declared length may pass the audio: a few codec frames, at the lowest rate."""
 _ITUNES_GAPLESS = re.compile(r"\s*\w{8} \w{8} \w{8} ([0-9A-Fa-f]{16})")
+_ANY_TAGS: dict[str, Any] = {"metadata_errors": "surrogateescape"} if int(av.__version__.split(".")[0]) < 19 else {}
+"""Tags need not be UTF-8. PyAV 19 always keeps their bytes as surrogates, and has dropped the option."""
 
 
 def count_tracks(path: Path, container: str) -> int:
@@ -70,7 +72,7 @@ def _demuxer(path: Path, container: str) -> Iterator[Any]:
     with path.open("rb") as file:
         try:
             options = {"protocol_whitelist": "none"}
-            with av.open(file, "r", container, container_options=options, metadata_errors="replace") as demuxer:
+            with av.open(file, "r", container, container_options=options, **_ANY_TAGS) as demuxer:
                 yield demuxer
         except av.FFmpegError as error:
             raise damaged(path, str(error.strerror).lower()) from error

@@ -13,6 +13,7 @@ from iss_codec.delivery.song import find_songs, open_song
 from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import IssError
 from iss_codec.support.names import distinct, file_name, fold
+from iss_codec.support.progress import Note, unheard
 
 
 @dataclass(frozen=True)
@@ -38,14 +39,15 @@ def load_song(path: Path, mixture: Path | None = None) -> LoadedSong:
         return LoadedSong(song.names, song.colours, stems, mixed, first.rate, song.notes)
 
 
-def name_songs(roots: Sequence[Path]) -> dict[str, Path]:
+def name_songs(roots: Sequence[Path], note: Note = unheard) -> dict[str, Path]:
     """Return the absolute path of each song at or under the roots, by a distinct name that is a safe relative path.
 
     A song is named by its path below its root, as in "train/Title". Names that would clash get more of their paths.
+    `note` hears of the audio that belongs to no song.
     """
     found: dict[Path, tuple[Path, Path]] = {}
     for root in (Path(abspath(root)) for root in roots):  # noqa: PTH100, since links keep the names they were given
-        for song in _songs_under(root):
+        for song in _songs_under(root, note):
             found.setdefault(song.resolve(), (song, root.parent if song == root else root))
     songs = [song for song, _ in found.values()]
     names = [_name(song, base) for song, base in found.values()]
@@ -55,10 +57,10 @@ def name_songs(roots: Sequence[Path]) -> dict[str, Path]:
     return dict(zip(distinct(names), songs, strict=True))
 
 
-def _songs_under(root: Path) -> list[Path]:
+def _songs_under(root: Path, note: Note) -> list[Path]:
     if not root.exists():
         raise IssError(f"{root} does not exist; check the path")
-    if songs := find_songs(root):
+    if songs := find_songs(root, note):
         return songs
     raise IssError(f"found no songs in {root}; a song is a folder with two audio files or more, or a .stem.mp4 file")
 

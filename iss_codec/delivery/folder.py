@@ -12,6 +12,7 @@ from iss_codec.audio.manifest import read_manifest
 from iss_codec.audio.tags import extract
 from iss_codec.support.errors import IssError
 from iss_codec.support.names import fold
+from iss_codec.support.progress import Note, unheard
 
 _AUDIO_SUFFIX = re.compile(
     r"\.(wave?|bwf|rf64|w64|aif[fc]?|caf|flac|og[ga]|opus|mp3|m4a|aac|wv|wma|ape)", re.IGNORECASE
@@ -67,7 +68,7 @@ def select(paths: Sequence[Path], mixture: Path | None) -> Selection:
     return selection
 
 
-def find_songs(root: Path) -> list[Path]:
+def find_songs(root: Path, note: Note = unheard) -> list[Path]:
     """Return the stem files, and the folders that hold two stems or a stem and a mixture, at or under `root`."""
     if not root.is_dir():
         return [root] if is_stem_file(root) else []
@@ -83,6 +84,8 @@ def find_songs(root: Path) -> list[Path]:
         kinds = {path: _kind(path) for path in _entries(folder)}
         if list(kinds.values()).count("audio") >= 2:
             songs.append(folder)
+        elif "audio" in kinds.values():
+            note(f"passed over {folder}: it holds only one audio file")
         songs.extend(path for path, kind in kinds.items() if kind == "stem file")
     return songs
 

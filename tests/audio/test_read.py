@@ -52,6 +52,15 @@ def test_integer_formats_of_ffmpeg(tmp_path):
     assert snr(tones(), samples_of(compress(tmp_path / "a.m4a", tones(), codec="alac"))) > 70
 
 
+@pytest.mark.parametrize("name", ["a.m4a", "a.webm", "a.mp3"])
+def test_tags_need_not_be_utf_8(tmp_path, name):
+    path = compress(tmp_path / name, tones(rate=48000), 48000)
+    clean, data = samples_of(path), path.read_bytes()
+    assert b"Lavf" in data
+    path.write_bytes(data.replace(b"Lavf", b"L\xe9\xfff", 1 if name == "a.mp3" else -1))  # Not its gapless header.
+    assert np.array_equal(samples_of(path), clean)
+
+
 def test_chained_ogg_is_read_to_its_end(tmp_path):
     first, second = (save(tmp_path / name, part) for name, part in (("a.ogg", tones()), ("b.ogg", tones(pitch=300))))
     first.write_bytes(first.read_bytes() + second.read_bytes())

@@ -1,0 +1,53 @@
+"""Input that can be read only once, kept in a temporary file so that it can be read like any other."""
+
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+from os import sep
+from pathlib import Path
+
+from iss_codec.support.errors import IssError
+
+STANDARD_INPUT = Path("-")
+MAX_PIPED_BYTES = 32 << 30
+"""Six hours of stereo floats at 192 kHz."""
+_CHUNK = 1 << 20
+
+
+def is_piped(path: Path) -> bool:
+    """Tell whether the path is "-" or a pipe, such as a shell's <(command)."""
+    return path == STANDARD_INPUT or path.is_fifo()
+
+
+@contextmanager
+def as_file(path: Path) -> Iterator[Path]:
+    """Yield the path itself or, for "-" and pipes, a temporary file with all that they deliver."""
+    if not is_piped(path):
+        yield path
+        return
+    is_standard = path == STANDARD_INPUT
+    if is_standard and (sys.stdin is None or sys.stdin.isatty()):
+        raise IssError("- means standard input, and nothing is piped into it; pipe audio in, or name a file")
+    with scratch_folder(Path() if is_standard else path.parent) as folder:
+        copy = folder / ("standard input" if is_standard else path.name)
+        with nullcontext(sys.stdin.buffer) if is_standard else path.open("rb") as source, copy.open("wb", 0) as file:
+            while chunk := source.read(_CHUNK):
+                if file.tell() + len(chunk) > MAX_PIPED_BYTES:
+                    raise IssError(f"{copy} delivers more than {MAX_PIPED_BYTES >> 30} GiB; give a shorter song")
+                if file.write(chunk) < len(chunk):
+                    raise IssError(f"there is no room for {copy}; free some space, or set TMPDIR to another folder")
+        if not copy.stat().st_size:
+            raise IssError(f"{copy} is empty; check the command that feeds it")
+        yield copy
+
+
+@contextmanager
+def scratch_folder(origin: Path) -> Iterator[Path]:
+    """Yield a temporary folder for copies of what is in `origin`. Errors name the originals and not the copies."""
+    with tempfile.TemporaryDirectory(prefix="iss-") as folder:
+        try:
+            yield Path(folder)
+        except IssError as error:
+            error.args = (str(error).replace(folder + sep, f"{origin}{sep}" if origin.parts else ""),)
+            raise
