@@ -12,7 +12,8 @@ import numpy as np
 from iss_codec.nmf.initialise import random_factors
 from iss_codec.nmf.updates import Factorisation, Observation
 from iss_codec.separation.analysis import Analysis, Grid
-from iss_codec.separation.gain_prior import GainPrior, log_normalise, prior_terms
+from iss_codec.separation.gain_prior import log_normalise, prior_terms
+from iss_codec.separation.markov import Chain, baum_welch
 from iss_codec.separation.masking import Decomposition, of_silence
 from iss_codec.separation.source_model import GRID, SourceModel
 from iss_codec.support.arrays import Floats
@@ -50,8 +51,6 @@ def train(examples: Iterable[Signal], settings: Settings = DEFAULT, progress: Pr
 
     Each example is read before the next is asked for. The model covers the band that they all have.
     """
-    from iss_codec.separation.markov import baum_welch
-
     grid = settings.grid
     heard = [(example.rate, _audible_power(Analysis(example, grid))) for example in examples]
     lengths = [power.shape[1] for _, power in heard]
@@ -67,7 +66,7 @@ def train(examples: Iterable[Signal], settings: Settings = DEFAULT, progress: Pr
         run.iterate(1)
         progress("learning spectra", done + 1, TRAINING_ITERATIONS)
     norms = np.linalg.norm(run.bases, axis=0)
-    prior = GainPrior(*baum_welch(log_normalise(run.gains * norms[:, None]).T, lengths))
+    prior = baum_welch(log_normalise(run.gains * norms[:, None]), lengths)
     return SourceModel(rate, run.bases / norms, prior)
 
 
@@ -89,7 +88,7 @@ def decompose(
     return Decomposition(analysis, bases[None], np.concatenate(gains, axis=1), owners)
 
 
-def infer_gains(data: Floats, bases: Floats, priors: Sequence[GainPrior], settings: Settings) -> Floats:
+def infer_gains(data: Floats, bases: Floats, priors: Sequence[Chain], settings: Settings) -> Floats:
     """Return G after one plain update from equal gains, and then the updates of eq. 19."""
     start = np.broadcast_to(data.sum(axis=0) / bases.sum(), (bases.shape[1], data.shape[1]))
     run = Factorisation(Observation(data, FLOOR**settings.exponent), bases, start, beta=0, exponent=1)
@@ -99,9 +98,7 @@ def infer_gains(data: Floats, bases: Floats, priors: Sequence[GainPrior], settin
     return run.gains
 
 
-def penalty_terms(
-    gains: Floats, priors: Sequence[GainPrior], weights: float | Sequence[float]
-) -> tuple[Floats, Floats]:
+def penalty_terms(gains: Floats, priors: Sequence[Chain], weights: float | Sequence[float]) -> tuple[Floats, Floats]:
     """Return the gradient terms of -R(G) (eqs. 10 and 15), for the sources' gains stacked in order."""
     terms, first = np.zeros((2, *gains.shape)), 0
     for prior, weight in zip(priors, np.broadcast_to(weights, len(priors)), strict=True):

@@ -1,81 +1,140 @@
-"""The two things that hmmlearn does for the gain prior: Baum-Welch training and the forward-backward algorithm."""
+"""A hidden Markov chain with Gaussian-mixture emissions: its likelihood, its posteriors and Baum-Welch training.
+
+Equation numbers are those of Grais and Erdogan. There are Q states of K Gaussians, and T frames of D features.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
-from hmmlearn.base import BaseHMM, ConvergenceMonitor
-from hmmlearn.hmm import GMMHMM
-from scipy.cluster.vq import kmeans, vq
+from scipy.special import logsumexp
 
 from iss_codec.support.arrays import Floats
+from iss_codec.support.jit import exact
 
 STATES = 4
 GAUSSIANS = 8
 ITERATIONS = 15
 SEQUENCE_FRAMES = 1000
-"""hmmlearn holds frames x states x Gaussians x dimensions numbers for a sequence, so long ones are cut."""
+"""Longer sequences are cut, which bounds the memory and gives the start probabilities more than one frame."""
 LEAST_VARIANCE = 0.1
 
 
-class _GivenEmissions(BaseHMM):
-    """A chain whose "observations" are each state's log-likelihood already."""
+class Chain(NamedTuple):
+    """Start [Q] and transition [Q, Q] probabilities; weights [Q, K], means and diagonal variances [Q, K, D]."""
 
-    def _compute_log_likelihood(self, emissions: Floats) -> Floats:
-        return emissions
-
-
-class _Regularised(GMMHMM):
-    """Keeps the starting point that it is given, and lets no variance collapse."""
-
-    def _init(self, features: Floats, lengths: object = None) -> None:
-        self._check_and_set_n_features(features)
-
-    def _do_mstep(self, stats: dict[str, Floats]) -> None:
-        super()._do_mstep(stats)
-        self.covars_: Floats = np.maximum(self.covars_, LEAST_VARIANCE)
+    start: Floats
+    transitions: Floats
+    weights: Floats
+    means: Floats
+    variances: Floats
 
 
-class _EveryIteration(ConvergenceMonitor):
-    """Neither stops nor warns when the likelihood dips, as it may under priors on the parameters."""
+class Inference(NamedTuple):
+    """What a sequence says of the hidden states."""
 
-    def report(self, log_prob: float) -> None:
-        self.history.append(log_prob)
-        self.iter += 1
-
-    @property
-    def converged(self) -> bool:
-        return self.iter == self.n_iter
-
-
-def state_posteriors(start: Floats, transitions: Floats, emissions: Floats) -> tuple[float, Floats]:
-    """Return the log-likelihood and p(q_t | all frames) [Q, T], from log p(x_t | q) [Q, T]."""
-    chain = _GivenEmissions(len(start))
-    chain.startprob_, chain.transmat_ = start, transitions
-    likelihood, states = chain.score_samples(np.ascontiguousarray(emissions.T))
-    return likelihood, states.T
+    likelihood: float
+    """log p(x_1..T) (eq. 22)."""
+    shares: Floats
+    """The posterior [Q, K, T] of each Gaussian in each frame."""
+    moves: Floats
+    """The expected number [Q, Q] of steps from each state to each."""
 
 
-def baum_welch(features: Floats, lengths: list[int]) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-    """Fit a fully connected chain to sequences laid end to end in [T, D]. Return the fields of a GainPrior.
+def infer(chain: Chain, features: Floats) -> Inference:
+    """Run the forward-backward algorithm on one sequence [D, T]."""
+    densities = log_weighted_densities(chain, features)
+    emissions = logsumexp(densities, axis=1)
+    peaks = emissions.max(axis=0)
+    relative = np.ascontiguousarray(np.exp(emissions - peaks).T)
+    scales, states, moves = _forward_backward(chain.start, np.ascontiguousarray(chain.transitions), relative)
+    shares = states.T[:, None] * np.exp(densities - emissions[:, None])
+    return Inference(float(np.sum(np.log(scales) + peaks)), shares, moves)
 
-    Every estimate starts from one imagined frame at the overall mean and variance, so that none is left undefined.
+
+def log_weighted_densities(chain: Chain, features: Floats) -> Floats:
+    """Return log(w_qk N(x_t; mu_qk, Sigma_qk)) [Q, K, T] (eq. 23), with the square expanded into matrix products."""
+    precisions = 1 / chain.variances
+    constant = np.sum(np.log(2 * np.pi * chain.variances) + precisions * chain.means**2, axis=2)
+    distances = precisions @ features**2 - 2 * (precisions * chain.means) @ features
+    return (np.log(chain.weights) - constant / 2)[..., None] - distances / 2
+
+
+@exact
+def _forward_backward(start: Floats, transitions: Floats, emissions: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return p(x_t | x_1..t-1) [T], p(q_t | x_1..T) [T, Q] and the expected moves, from p(x_t | q) [T, Q].
+
+    These are eqs. 25 and 26, with each alpha_t scaled to a sum of 1 and each beta_t by the same factors.
     """
-    mean, variance = features.mean(axis=0), features.var(axis=0) + LEAST_VARIANCE
-    counts = {"startprob_prior": 2.0, "transmat_prior": 2.0, "weights_prior": 2.0, "means_weight": 1.0}
-    spread = {"covars_prior": -1.0, "covars_weight": variance / 2}
-    chain = _Regularised(STATES, GAUSSIANS, means_prior=mean, n_iter=ITERATIONS, init_params="", **counts, **spread)
-    chain.monitor_ = _EveryIteration(0, ITERATIONS, False)
-    chain.startprob_ = np.full(STATES, 1 / STATES)
-    chain.transmat_ = np.full((STATES, STATES), 1 / STATES)
-    chain.weights_ = np.full((STATES, GAUSSIANS), 1 / GAUSSIANS)
-    chain.means_ = _starting_means(features)
-    chain.covars_ = np.broadcast_to(variance, chain.means_.shape)
+    frames, count = emissions.shape
+    scales, alpha, beta = np.zeros(frames), np.zeros((frames, count)), np.zeros((frames, count))
+    moves = np.zeros((count, count))
+    for t in range(frames):
+        for j in range(count):
+            reached = start[j] if t == 0 else 0.0
+            for i in range(count if t else 0):
+                reached += alpha[t - 1, i] * transitions[i, j]
+            alpha[t, j] = reached * emissions[t, j]
+            scales[t] += alpha[t, j]
+        for j in range(count):
+            alpha[t, j] /= scales[t]
+    for j in range(count):
+        beta[frames - 1, j] = 1.0
+    for t in range(frames - 1, 0, -1):
+        for i in range(count):
+            for j in range(count):
+                onward = transitions[i, j] * emissions[t, j] * beta[t, j] / scales[t]
+                beta[t - 1, i] += onward
+                moves[i, j] += alpha[t - 1, i] * onward
+    return scales, alpha * beta, moves
+
+
+def baum_welch(features: Floats, lengths: list[int]) -> Chain:
+    """Fit a fully connected chain to sequences laid end to end in [D, T]."""
     pieces = [min(SEQUENCE_FRAMES, length - first) for length in lengths for first in range(0, length, SEQUENCE_FRAMES)]
-    chain.fit(features, pieces)
-    return chain.startprob_, chain.transmat_, chain.weights_, chain.means_, chain.covars_
+    sequences = np.split(features, np.cumsum(pieces)[:-1], axis=1)
+    mean, variance = features.mean(axis=1), features.var(axis=1) + LEAST_VARIANCE
+    means = _starting_means(np.ascontiguousarray(features.T))
+    uniform = (np.full(shape, 1 / shape[-1]) for shape in ((STATES,), (STATES, STATES), (STATES, GAUSSIANS)))
+    start, transitions, weights = uniform
+    chain = Chain(start, transitions, weights, means, np.broadcast_to(variance, means.shape))
+    for _ in range(ITERATIONS):
+        chain = reestimate(chain, sequences, mean, variance)
+    return chain
 
 
-def _starting_means(features: Floats) -> Floats:
-    """Return [Q, K, D]: k-means into states, and again within each. Too few clusters are repeated."""
-    states = vq(features, kmeans(features, STATES, iter=1, seed=0)[0])[0]
-    members = [features[states == state] for state in np.resize(np.unique(states), STATES)]
-    centres = [kmeans(frames, min(GAUSSIANS, len(frames)), iter=1, seed=0)[0] for frames in members]
-    return np.stack([np.resize(each, (GAUSSIANS, features.shape[1])) for each in centres])
+def reestimate(chain: Chain, sequences: list[Floats], mean: Floats, variance: Floats) -> Chain:
+    """Return the chain after one step of Baum-Welch on sequences [D, T].
+
+    Every estimate starts from one imagined frame at the overall `mean` and `variance` [D], so that none is left
+    undefined. With n, s and r the sums of 1, x and (x - old mu)^2 under a Gaussian's posterior,
+
+        mu = (s + mean) / (n + 1),    Sigma = max((r + (mu - mean)^2 + variance) / (n + 1), LEAST_VARIANCE).
+    """
+    starts, moves, counts = (np.ones_like(values) for values in chain[:3])
+    sums, squares = np.zeros((2, *chain.means.shape))
+    for features in sequences:
+        found = infer(chain, features)
+        starts += found.shares[..., 0].sum(axis=1)
+        moves += found.moves
+        counts += found.shares.sum(axis=2)
+        sums += found.shares @ features.T
+        squares += found.shares @ (features**2).T
+    frames = counts[..., None]
+    means = (sums + mean) / frames
+    scatter = squares - 2 * chain.means * sums + (frames - 1) * chain.means**2
+    variances = np.maximum((scatter + (means - mean) ** 2 + variance) / frames, LEAST_VARIANCE)
+    return Chain(_to_one(starts), _to_one(moves), _to_one(counts), means, variances)
+
+
+def _to_one(counts: Floats) -> Floats:
+    return counts / counts.sum(axis=-1, keepdims=True)
+
+
+def _starting_means(frames: Floats) -> Floats:
+    """Return [Q, K, D]: k-means of frames [T, D] into states, and again within each. Too few clusters are repeated."""
+    from scipy.cluster.vq import kmeans, vq
+
+    states = vq(frames, kmeans(frames, STATES, iter=1, seed=0)[0])[0]
+    members = [frames[states == state] for state in np.resize(np.unique(states), STATES)]
+    centres = [kmeans(each, min(GAUSSIANS, len(each)), iter=1, seed=0)[0] for each in members]
+    return np.stack([np.resize(each, (GAUSSIANS, frames.shape[1])) for each in centres])

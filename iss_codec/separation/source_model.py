@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from iss_codec.separation.analysis import Grid
-from iss_codec.separation.gain_prior import GainPrior
+from iss_codec.separation.markov import Chain
 from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import IssError
 from iss_codec.support.limits import MAX_RATE, MIN_RATE
@@ -35,7 +35,7 @@ class SourceModel:
     sample_rate: int
     """Of the examples. The model covers frequencies up to half of it, and suits a mixture at any rate."""
     _bases: Floats
-    _prior: GainPrior
+    _prior: Chain
 
     def __repr__(self) -> str:
         return f"SourceModel(sample_rate={self.sample_rate})"
@@ -60,11 +60,11 @@ class SourceModel:
         raise IssError(f"{path} is a model of version {version}, and this release reads {VERSION}; upgrade iss")
 
 
-def _read_fields(archive: zipfile.ZipFile) -> tuple[int, Floats, GainPrior]:
+def _read_fields(archive: zipfile.ZipFile) -> tuple[int, Floats, Chain]:
     rate = int(_read_array(archive, "sample_rate", "iu", 0))
     bases = _read_array(archive, "bases", "f", 2).astype(np.float64)
-    dimensions = zip(GainPrior._fields, (1, 2, 2, 3, 3), strict=True)
-    prior = GainPrior(*(_read_array(archive, name, "f", count).astype(np.float64) for name, count in dimensions))
+    dimensions = zip(Chain._fields, (1, 2, 2, 3, 3), strict=True)
+    prior = Chain(*(_read_array(archive, name, "f", count).astype(np.float64) for name, count in dimensions))
     if not (_shapes_agree(rate, bases, prior) and _values_fit(bases, prior)):
         raise ValueError("the arrays do not make a model")
     return rate, bases.astype(np.float32), prior
@@ -83,7 +83,7 @@ def _read_array(archive: zipfile.ZipFile, name: str, kinds: str, dimensions: int
         return npy.read_array(member, allow_pickle=False)
 
 
-def _shapes_agree(rate: int, bases: Floats, prior: GainPrior) -> bool:
+def _shapes_agree(rate: int, bases: Floats, prior: Chain) -> bool:
     states, gaussians, components = prior.means.shape
     shapes = [(states,), (states, states), (states, gaussians), prior.means.shape, prior.means.shape]
     return (
@@ -95,7 +95,7 @@ def _shapes_agree(rate: int, bases: Floats, prior: GainPrior) -> bool:
     )
 
 
-def _values_fit(bases: Floats, prior: GainPrior) -> bool:
+def _values_fit(bases: Floats, prior: Chain) -> bool:
     """Whether the bases have unit norm, the probabilities sum to 1 and the Gaussians are those of logs of shares."""
     probabilities = prior.start, prior.transitions, prior.weights
     return bool(

@@ -1,16 +1,17 @@
 import io
 import itertools
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import pytest
-from hmmlearn.hmm import GMMHMM
 from numpy.lib import format as npy
+from scipy.stats import norm
 
 from iss_codec.separation import hmm
 from iss_codec.separation.api import SourceModel, separate, train
-from iss_codec.separation.gain_prior import GainPrior, log_normalise, posteriors
-from iss_codec.separation.markov import baum_welch
+from iss_codec.separation.gain_prior import log_normalise
+from iss_codec.separation.markov import Chain, baum_welch, infer, reestimate
 from iss_codec.support.errors import IssError
 from tests.separation.helpers import RATE, assert_gradient, duet, models, sdr
 
@@ -18,25 +19,80 @@ from tests.separation.helpers import RATE, assert_gradient, duet, models, sdr
 def random_prior(dimensions, seed):
     random = np.random.default_rng(seed)
     rows = (random.dirichlet(np.ones(size), shape) for size, shape in ((3, None), (3, 3), (2, 3)))
-    return GainPrior(*rows, -random.uniform(0.2, 2, (3, 2, dimensions)), random.uniform(0.3, 1, (3, 2, dimensions)))
+    return Chain(*rows, -random.uniform(0.2, 2, (3, 2, dimensions)), random.uniform(0.3, 1, (3, 2, dimensions)))
+
+
+def paths(prior, features):
+    """Yield every sequence of states, with its joint probability with the frames [D, T] (eqs. 22 and 23)."""
+    densities = norm.pdf(features.T[:, None, None], prior.means, np.sqrt(prior.variances)).prod(axis=3)
+    emissions = np.sum(prior.weights * densities, axis=2)
+    for path in itertools.product(range(len(prior.start)), repeat=len(emissions)):
+        chance = prior.start[path[0]] * prior.transitions[path[:-1], path[1:]].prod()
+        yield path, chance * emissions[range(len(path)), path].prod()
 
 
 def log_likelihood(prior, gains):
-    chain = GMMHMM(3, 2)
-    chain.startprob_, chain.transmat_, chain.weights_, chain.means_, chain.covars_ = prior
-    return chain.score(np.log(gains / np.linalg.norm(gains, axis=0)).T)
+    return np.log(sum(chance for _, chance in paths(prior, np.log(gains / np.linalg.norm(gains, axis=0)))))
 
 
-def test_the_likelihood_is_hmmlearns_at_any_level():
-    prior, gains = random_prior(4, 0), np.random.default_rng(0).uniform(0.1, 1, (4, 6))
-    likelihood, shares = posteriors(prior, log_normalise(gains * np.logspace(-20, 20, 6)))
-    assert likelihood == pytest.approx(log_likelihood(prior, gains))
-    np.testing.assert_allclose(shares.sum(axis=0), 1)
+@pytest.mark.parametrize("frames", [1, 5])
+def test_inference_is_the_sum_over_all_paths_at_any_level(frames):
+    prior, gains = random_prior(4, 0), np.random.default_rng(0).uniform(0.1, 1, (4, frames))
+    found = infer(prior, log_normalise(gains * np.logspace(-20, 20, frames)))
+    assert found.likelihood == pytest.approx(log_likelihood(prior, gains))
+    states, moves = np.zeros((3, frames)), np.zeros((3, 3))
+    for path, chance in paths(prior, log_normalise(gains)):
+        states[path, range(frames)] += chance / np.exp(found.likelihood)
+        for step in itertools.pairwise(path):
+            moves[step] += chance / np.exp(found.likelihood)
+    np.testing.assert_allclose(found.shares.sum(axis=1), states)
+    np.testing.assert_allclose(found.moves, moves)
+
+
+def test_a_long_and_unlikely_sequence_does_not_underflow():
+    found = infer(random_prior(128, 0), np.random.default_rng(0).uniform(-18, 0, (128, 3000)))
+    assert -np.inf < found.likelihood < -1e6
+    np.testing.assert_allclose(found.shares.sum(axis=(0, 1)), 1)
+
+
+def test_a_training_step_is_the_plain_weighted_mean_and_variance():
+    prior, features = random_prior(4, 0), np.random.default_rng(0).normal(-2, 1, (4, 50))
+    mean, variance = np.full(4, -1.0), np.full(4, 0.7)
+    new, shares = reestimate(prior, [features], mean, variance), infer(prior, features).shares
+    for gaussian in np.ndindex(3, 2):
+        share, count = shares[gaussian], shares[gaussian].sum() + 1
+        centre = (features @ share + mean) / count
+        scatter = (features - prior.means[gaussian][:, None]) ** 2 @ share + (centre - mean) ** 2 + variance
+        np.testing.assert_allclose(new.means[gaussian], centre)
+        np.testing.assert_allclose(new.variances[gaussian], scatter / count)
+        assert new.weights[gaussian] == pytest.approx(count / (shares[gaussian[0]].sum() + 2))
+
+
+def test_a_training_step_is_hmmlearns():
+    library = pytest.importorskip("hmmlearn.hmm")
+    prior, features = random_prior(4, 0), np.random.default_rng(0).normal(-2, 1, (4, 50))
+    mean, variance = features.mean(axis=1), features.var(axis=1)
+    counts = {"startprob_prior": 2.0, "transmat_prior": 2.0, "weights_prior": 2.0, "means_weight": 1.0}
+    spread = {"covars_prior": -1.0, "covars_weight": variance / 2}
+    other = library.GMMHMM(3, 2, means_prior=mean, n_iter=1, init_params="", **counts, **spread)
+    other.startprob_, other.transmat_, other.weights_, other.means_, other.covars_ = prior
+    other.fit(features.T, [20, 30])
+    theirs = other.startprob_, other.transmat_, other.weights_, other.means_, other.covars_
+    for ours, expected in zip(reestimate(prior, np.split(features, [20], axis=1), mean, variance), theirs, strict=True):
+        np.testing.assert_allclose(ours, expected)
+
+
+def test_models_of_release_1_0_0_give_its_results():
+    folder = Path(__file__).parent / "released"
+    released = {name: SourceModel.load(folder / f"{name}.npz") for name in ("low", "high")}
+    expected = np.load(folder / "separated.npy")
+    found = separate(expected.sum(axis=0), RATE, "hmm", models=released)
+    assert sdr(expected, np.stack(list(found.values()))) > 70
 
 
 def test_gradient_of_the_weighted_priors():
     first, second = random_prior(4, 0), random_prior(3, 1)
-    gains = np.random.default_rng(0).uniform(0.1, 3, (7, 6))
+    gains = np.random.default_rng(0).uniform(0.1, 3, (7, 4))
     terms = hmm.penalty_terms(gains, [first, second], [0.1, 2])
     assert_gradient(lambda g: -0.1 * log_likelihood(first, g[:4]) - 2 * log_likelihood(second, g[4:]), gains, terms)
 
@@ -44,16 +100,16 @@ def test_gradient_of_the_weighted_priors():
 def test_training_learns_the_order_of_states():
     random = np.random.default_rng(0)
     cycle = (np.eye(4) + 0.02)[:, np.arange(400) % 4] * random.uniform(0.5, 1.5, (4, 400))
-    prior = GainPrior(*baum_welch(log_normalise(cycle).T, [400]))
+    prior = baum_welch(log_normalise(cycle), [400])
     assert prior.transitions.max(axis=1).min() > 0.9
-    assert posteriors(prior, log_normalise(cycle))[0] > posteriors(prior, log_normalise(cycle[:, ::-1]))[0] + 100
+    assert infer(prior, log_normalise(cycle))[0] > infer(prior, log_normalise(cycle[:, ::-1]))[0] + 100
 
 
 def test_the_prior_parts_sources_that_have_the_same_bases():
     random = np.random.default_rng(0)
     shapes = np.array([[1, 1, 0.02, 0.02], [0.02, 0.02, 1, 1]])[..., None]
     examples, gains = shapes * random.uniform(0.7, 1.3, (2, 2, 4, 200))
-    priors = [GainPrior(*baum_welch(log_normalise(example).T, [200])) for example in examples]
+    priors = [baum_welch(log_normalise(example), [200]) for example in examples]
     bases = np.kron(np.eye(4), np.ones((5, 1))) + 0.01
 
     def error(weight):
@@ -128,9 +184,7 @@ CHANGES = {
 }
 
 
-@pytest.mark.parametrize(
-    ("name", "change"), list(itertools.product(["sample_rate", "bases", *GainPrior._fields], CHANGES))
-)
+@pytest.mark.parametrize(("name", "change"), list(itertools.product(["sample_rate", "bases", *Chain._fields], CHANGES)))
 def test_a_wrong_array_is_refused(saved, name, change):
     rewrite(saved, name, CHANGES[change])
     with pytest.raises(IssError, match="low is not a source model, or is damaged"):
