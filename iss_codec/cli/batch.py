@@ -12,15 +12,15 @@ from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 
+from iss_codec.catalogue.batch import Encode
+from iss_codec.catalogue.cluster import run_on_cluster
+from iss_codec.catalogue.ledger import Ledger
+from iss_codec.catalogue.run import Job, Tally, run_catalogue
+from iss_codec.catalogue.workers import run_locally
 from iss_codec.cli.console import add_output, note, printable
 from iss_codec.cli.encode import add_settings, settings_from
 from iss_codec.delivery.collection import name_songs
-from iss_codec.evaluate.batch import Encode
-from iss_codec.evaluate.catalogue import Job, Tally, run_catalogue
-from iss_codec.evaluate.cluster import run_on_cluster
-from iss_codec.evaluate.ledger import Ledger
-from iss_codec.evaluate.text import figure_text, table
-from iss_codec.evaluate.workers import run_locally
+from iss_codec.report.text import figure_text, table
 
 
 def _count(text: str) -> int:

@@ -13,10 +13,10 @@ import argparse
 from pathlib import Path
 
 from iss_codec.cli.console import note, printable
-from iss_codec.evaluate.compare import compare
-from iss_codec.evaluate.results import as_json
-from iss_codec.evaluate.scores import LABELS
-from iss_codec.evaluate.text import figure_text, table
+from iss_codec.metrics.compare import compare
+from iss_codec.metrics.scores import LABELS
+from iss_codec.report.results import as_json
+from iss_codec.report.text import figure_text, table
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -15,14 +15,14 @@ from pathlib import Path
 from iss_codec.cli.console import add_output, note, printable, progress_bar
 from iss_codec.delivery.collection import name_songs
 from iss_codec.encoder.paper.sources import PAPER_SIZES
-from iss_codec.evaluate.extras import import_extra
-from iss_codec.evaluate.figures import load_excerpt, measure_figures
-from iss_codec.evaluate.figures_plots import figure_3, figure_4
-from iss_codec.evaluate.figures_search import PLAIN, Study
-from iss_codec.evaluate.results import as_json
-from iss_codec.evaluate.scores import Json
-from iss_codec.evaluate.text import figure_text, table
+from iss_codec.metrics.scores import Json
+from iss_codec.report.paper.drawings import figure_3, figure_4
+from iss_codec.report.paper.experiments import PLAIN, Study
+from iss_codec.report.paper.measurements import load_excerpt, measure_figures
+from iss_codec.report.results import as_json
+from iss_codec.report.text import figure_text, table
 from iss_codec.support.errors import IssError
+from iss_codec.support.extras import import_extra
 from iss_codec.support.output import Outputs
 
 FILES = ("figures.json", "figure3.svg", "figure4.svg")

@@ -12,18 +12,18 @@ from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 
+from iss_codec.catalogue.ledger import Item, Ledger
+from iss_codec.catalogue.run import Tally
 from iss_codec.cli.batch import add_workers, exit_status, run_songs
 from iss_codec.cli.console import add_output, note
 from iss_codec.delivery.collection import name_songs
 from iss_codec.encoder.settings import PROFILES, Settings
-from iss_codec.evaluate.catalogue import Tally
-from iss_codec.evaluate.extras import import_extra
-from iss_codec.evaluate.ledger import Item, Ledger
-from iss_codec.evaluate.report import report_files, report_paths
-from iss_codec.evaluate.results import assemble
-from iss_codec.evaluate.scores import metric_keys
-from iss_codec.evaluate.sweep import BASELINES, Sweep
-from iss_codec.evaluate.text import summary_text
+from iss_codec.metrics.scores import metric_keys
+from iss_codec.report.report import report_files, report_paths
+from iss_codec.report.results import assemble
+from iss_codec.report.sweep import BASELINES, Sweep
+from iss_codec.report.text import summary_text
+from iss_codec.support.extras import import_extra
 
 REPORT = Item(name="", source="", key="")
 """The report's place in the ledger. No song has an empty name."""

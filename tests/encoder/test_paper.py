@@ -7,8 +7,8 @@ import iss_codec
 from iss_codec.bitstream.container import Tool, read_container
 from iss_codec.bitstream.payload import read_outline
 from iss_codec.encoder import song as song_module
-from iss_codec.evaluate.metrics import sdr
-from iss_codec.evaluate.oracle import oracle
+from iss_codec.metrics.oracle import oracle
+from iss_codec.metrics.sdr import sdr
 from iss_codec.support.errors import IssError
 from iss_codec.synthetic import synthesise_song
 

@@ -41,7 +41,7 @@ _MARGIN_DB = 1e-3
 
 
 @dataclass(frozen=True)
-class Draft:
+class Attempt:
     """A payload for each segment, and the errors [segments, J] that they leave or are expected to."""
 
     payloads: list[bytes]
@@ -60,14 +60,14 @@ def encode_paper(task: Task) -> list[bytes]:
     return _meet(task, blank, task.targets).payloads
 
 
-def survey(task: Task) -> Draft:
+def survey(task: Task) -> Attempt:
     """Return the smallest payloads, with a guess at the errors that good ones will leave."""
 
     def look(excerpt: Excerpt) -> tuple[bytes, Floats]:
         scene = observe(excerpt)
         return write_payload(Segment(scene.blank())), scene.expected_errors()
 
-    return _draft(each_segment(task, "analysing", look))
+    return _attempt(each_segment(task, "analysing", look))
 
 
 def each_segment(task: Task, stage: str, work: Callable[[Excerpt], Result]) -> list[Result]:
@@ -80,11 +80,11 @@ def each_segment(task: Task, stage: str, work: Callable[[Excerpt], Result]) -> l
     return results
 
 
-def _draft(results: list[tuple[bytes, Floats]]) -> Draft:
-    return Draft([payload for payload, _ in results], np.array([errors for _, errors in results]))
+def _attempt(results: list[tuple[bytes, Floats]]) -> Attempt:
+    return Attempt([payload for payload, _ in results], np.array([errors for _, errors in results]))
 
 
-def _spend(task: Task, blank: Draft, expected: Floats, weights: Floats, budget: int) -> Draft:
+def _spend(task: Task, blank: Attempt, expected: Floats, weights: Floats, budget: int) -> Attempt:
     """Search every segment within its share of the budget, and measure it with the decoder's filter."""
     objectives = Objective.of_segments(expected, weights, task.energies)
     stakes = np.array([objective.stake(errors) for objective, errors in zip(objectives, expected, strict=True)])
@@ -96,10 +96,10 @@ def _spend(task: Task, blank: Draft, expected: Floats, weights: Floats, budget: 
         misses -= excerpt.stems
         return write_payload(Segment(model)), np.array([energy(miss) for miss in misses])
 
-    return _draft(each_segment(task, "searching", code))
+    return _attempt(each_segment(task, "searching", code))
 
 
-def _rooms(task: Task, blank: Draft, stakes: Floats, budget: int) -> list[int]:
+def _rooms(task: Task, blank: Attempt, stakes: Floats, budget: int) -> list[int]:
     """Share the spare bytes in proportion to the stakes, which is best if errors fall as a power of the size."""
     stakes = stakes + _EVEN_SHARE * stakes.mean() * (stakes > _NO_STAKE * stakes.mean())
     least, shares = np.array([len(payload) for payload in blank.payloads]), stakes / (stakes.sum() or 1)
@@ -113,18 +113,18 @@ def _rooms(task: Task, blank: Draft, stakes: Floats, budget: int) -> list[int]:
     return rooms(spare - max(excess + 1, 0))
 
 
-def _meet(task: Task, blank: Draft, targets: Floats) -> Draft:
+def _meet(task: Task, blank: Attempt, targets: Floats) -> Attempt:
     """Steer the budget by the worst shortfall, and keep the best try. Weight moves to the stems that fall short."""
     allowed = np.where(task.audible, task.energies * 10 ** (-(targets + _MARGIN_DB) / 10), np.inf)
 
-    def shortfalls(draft: Draft) -> Floats:
-        return 10 * np.log10(np.maximum(draft.errors.sum(axis=0) / allowed, 1e-30))
+    def shortfalls(attempt: Attempt) -> Floats:
+        return 10 * np.log10(np.maximum(attempt.errors.sum(axis=0) / allowed, 1e-30))
 
-    def rank(draft: Draft) -> tuple[float, int]:
-        return max(shortfalls(draft).max(), 0), task.size(draft.payloads)
+    def rank(attempt: Attempt) -> tuple[float, int]:
+        return max(shortfalls(attempt).max(), 0), task.size(attempt.payloads)
 
-    def reweighted(weights: Floats, draft: Draft) -> Floats:
-        short = shortfalls(draft)
+    def reweighted(weights: Floats, attempt: Attempt) -> Floats:
+        short = shortfalls(attempt)
         moved = weights * np.exp2(2 * (short - short.max()))
         return task.audible * np.maximum(moved / (moved.max() or 1), _LEAST_WEIGHT)
 
@@ -136,10 +136,10 @@ def _meet(task: Task, blank: Draft, targets: Floats) -> Draft:
     spare, most, tries = FIRST_KBPS * bytes_per_kbps, MOST_KBPS * bytes_per_kbps, _TRIES + task.effort
     history: list[tuple[float, float]] = []
     while len(history) < (3 * tries if rank(best)[0] else tries):
-        draft = _spend(task, blank, expected, weights, task.size(blank.payloads) + int(spare))
-        best, weights, expected = min(best, draft, key=rank), reweighted(weights, draft), draft.errors
-        history.append((spare, shortfalls(draft).max()))
-        if spare == most and rank(draft)[0]:
+        attempt = _spend(task, blank, expected, weights, task.size(blank.payloads) + int(spare))
+        best, weights, expected = min(best, attempt, key=rank), reweighted(weights, attempt), attempt.errors
+        history.append((spare, shortfalls(attempt).max()))
+        if spare == most and rank(attempt)[0]:
             break
         spare = min(_next_spare(history), most)
     return best

@@ -45,7 +45,7 @@ _STRONGEST = (
 
 
 @dataclass(frozen=True)
-class Plan:
+class SearchPlan:
     """How far an effort searches."""
 
     sweeps: int  # of the final residual model
@@ -60,11 +60,11 @@ def _starts(thresholds: tuple[float, ...]) -> grid.Axes:
 
 
 PLANS = (
-    Plan(4, {}),
-    Plan(6, {"contrast": grid.CONTRASTS}),
-    Plan(14, _starts((-8.0, -15.0, -30.0, KEEP_ALL)), _STRONGEST),
-    Plan(20, _starts(THRESHOLDS), grid.CONSTRAINTS, rounds=2),
-    Plan(20, _starts(THRESHOLDS), grid.CONSTRAINTS, rounds=2, full_grid=True),
+    SearchPlan(4, {}),
+    SearchPlan(6, {"contrast": grid.CONTRASTS}),
+    SearchPlan(14, _starts((-8.0, -15.0, -30.0, KEEP_ALL)), _STRONGEST),
+    SearchPlan(20, _starts(THRESHOLDS), grid.CONSTRAINTS, rounds=2),
+    SearchPlan(20, _starts(THRESHOLDS), grid.CONSTRAINTS, rounds=2, full_grid=True),
 )
 """By effort."""
 FINAL_COMPONENTS = 12
@@ -94,7 +94,7 @@ def _size(model: Model) -> int:
 class _Search:
     """Sizes and starts are judged after a short fit of the residual model; the NMF's settings first without one."""
 
-    def __init__(self, scene: Scene, objective: Objective, room: int, plan: Plan) -> None:
+    def __init__(self, scene: Scene, objective: Objective, room: int, plan: SearchPlan) -> None:
         self._scene, self._objective, self._room, self._plan = scene, objective, room, plan
         bits = 8 * room / (len(scene.sources) * (scene.grid.bands + scene.grid.frames))
         self._sizes = [size for size in SIZES if size <= max(bits / LEAST_BITS, 2)]

@@ -26,7 +26,7 @@ _ARD_ITERATIONS = 30
 
 
 @dataclass(frozen=True)
-class SourceModel:
+class SourceFactors:
     """The balanced bases [F, I] and gains [I, T] of all the sources, `counts` components from each in turn."""
 
     bases: Floats
@@ -41,20 +41,20 @@ class SourceModel:
         return quantise_targets(constraint.measure, values)
 
 
-class SourceModels:
+class RankedSources:
     """A segment's source models of any I / M up to `largest`, from one ARD run on each source."""
 
     def __init__(self, scene: Scene, largest: int) -> None:
         self._most = limits.most_components(scene.grid)
         candidates = min(math.ceil(_HEADROOM * largest), limits.MAX_COMPONENTS)
         self._ranked = [rank_components(source, candidates, _ARD_ITERATIONS) for source in scene.sources]
-        self._models: dict[int, SourceModel] = {}
+        self._models: dict[int, SourceFactors] = {}
 
-    def __getitem__(self, size: int) -> SourceModel:
+    def __getitem__(self, size: int) -> SourceFactors:
         if size not in self._models:
             counts = share_components(self._ranked, min(size * len(self._ranked), self._most))
             bases, gains = zip(*(own.reduced(n) for own, n in zip(self._ranked, counts, strict=True)), strict=True)
-            self._models[size] = SourceModel(*balance(np.hstack(bases), np.vstack(gains)), counts)
+            self._models[size] = SourceFactors(*balance(np.hstack(bases), np.vstack(gains)), counts)
         return self._models[size]
 
 

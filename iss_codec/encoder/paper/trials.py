@@ -10,7 +10,7 @@ from iss_codec.bitstream.runs import estimate_runs
 from iss_codec.decoder.refine import start_run
 from iss_codec.encoder.paper.objective import Objective
 from iss_codec.encoder.paper.scene import Scene
-from iss_codec.encoder.paper.sources import SourceModels, binarise
+from iss_codec.encoder.paper.sources import RankedSources, binarise
 from iss_codec.model.structure import BinaryFactors, Model, Refinement
 from iss_codec.nmf.constraints import Constraint
 from iss_codec.nmf.guided import WEIGHTS, GuidedRun
@@ -53,7 +53,7 @@ class Trials:
     ) -> None:
         self.scene = scene
         self.objective = objective
-        self.sources = SourceModels(scene, largest)
+        self.sources = RankedSources(scene, largest)
         self._checkpoints = checkpoints
         self._planes: dict[tuple[int, bool, float, float], Ints] = {}
         self._outcomes: dict[Recipe, Outcome] = {}

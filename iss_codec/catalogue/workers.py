@@ -1,0 +1,108 @@
+"""Running each task in a process of its own, so that a crash or a kill costs one attempt at one song.
+
+Dask workers start the same processes, which is why a cluster gives the same results as one machine.
+"""
+
+import os
+import pickle
+import shutil
+import subprocess
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from iss_codec.support.errors import IssError
+from iss_codec.support.threads import thread_count
+
+Call: TypeAlias = Callable[[Path], Any]
+"""Something picklable that is called with an empty scratch folder."""
+Outcomes: TypeAlias = Generator[tuple[int, Any], None, None]
+"""The index of each task with its result or its Failure, in the order that they finish."""
+
+ATTEMPTS = 3
+BLAS_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+
+
+@dataclass(frozen=True)
+class Failure:
+    """Why a task has no result, in one line."""
+
+    message: str
+
+
+def run_locally(tasks: Sequence[Call], jobs: int | None = None) -> Outcomes:
+    """Run up to `jobs` tasks at once (default: as many as there would be threads), sharing the threads among them."""
+    processes = min(jobs or thread_count(), len(tasks))
+    threads = max(1, thread_count() // processes)
+    stop = threading.Event()
+    pool = ThreadPoolExecutor(processes)
+    try:
+        pending = {pool.submit(run_isolated, task, threads, stop): index for index, task in enumerate(tasks)}
+        for future in as_completed(pending):
+            yield pending.pop(future), future.result()
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)
+
+
+def run_isolated(task: Call, threads: int, stop: threading.Event | None = None) -> Any:
+    """Return the task's result or a Failure. A process that dies is replaced; an exception is final."""
+    stop = stop or threading.Event()
+    for _ in range(ATTEMPTS):
+        with tempfile.TemporaryDirectory(prefix="iss-worker-") as name:
+            folder = Path(name)
+            (folder / "task").write_bytes(pickle.dumps(task))
+            status = _run_process(folder, threads, stop)
+            if status == 0:
+                return pickle.loads((folder / "outcome").read_bytes())
+        if stop.is_set():
+            break
+    cause = f"signal {-status}" if status < 0 else f"status {status}"
+    return Failure(f"its process died {ATTEMPTS} times, last with {cause}; if memory ran out, run fewer songs at once")
+
+
+def _run_process(folder: Path, threads: int, stop: threading.Event) -> int:
+    settings = dict.fromkeys(BLAS_SETTINGS, "1")
+    settings.update(ISS_THREADS=str(threads), TMPDIR=str(folder), PYTHONPATH=os.pathsep.join(sys.path))
+    command = [sys.executable, "-P", "-c", f"import sys, {__name__} as workers; workers.work(sys.argv[1])", str(folder)]
+    # A session of its own keeps Ctrl-C from reaching the process, which would print a traceback.
+    with subprocess.Popen(command, stdin=subprocess.PIPE, env=os.environ | settings, start_new_session=True) as process:
+        while process.poll() is None:
+            if stop.wait(0.05):
+                process.kill()
+    return process.returncode
+
+
+def attempt(action: Callable[[], Any]) -> Any:
+    """Return what the action returns, or a Failure for whatever it raises."""
+    try:
+        return action()
+    except IssError as error:
+        return Failure(str(error))
+    except OSError as error:
+        return Failure(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except MemoryError:
+        return Failure("out of memory; run fewer songs at once")
+    except Exception as error:
+        return Failure(f"unexpected {type(error).__name__}: {error}")
+
+
+def work(name: str) -> None:
+    """Be the process: do the task in the named folder, and leave its outcome there."""
+    folder = Path(name)
+    threading.Thread(target=_leave_with_parent, args=[folder], daemon=True).start()
+    (folder / "scratch").mkdir()
+    outcome = attempt(lambda: pickle.loads((folder / "task").read_bytes())(folder / "scratch"))
+    (folder / "outcome").write_bytes(pickle.dumps(outcome))
+
+
+def _leave_with_parent(folder: Path) -> None:
+    """Standard input ends when the parent does, however it dies."""
+    os.read(0, 1)
+    shutil.rmtree(folder, ignore_errors=True)
+    os._exit(1)

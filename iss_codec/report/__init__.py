@@ -1,0 +1,1 @@
+"""Rate-distortion sweeps, their curves, and the report that shows them."""

@@ -1,0 +1,131 @@
+"""The data of Figures 3 and 4 of Rohlfing and Becker, measured on real files and gathered as figures.json."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from importlib.metadata import version
+from pathlib import Path
+
+import numpy as np
+
+from iss_codec.bitstream.container import write_container
+from iss_codec.decoder.song import Decoder
+from iss_codec.delivery.collection import LoadedSong, load_song
+from iss_codec.encoder.measure import stem_sdr
+from iss_codec.encoder.paper.objective import Objective
+from iss_codec.encoder.paper.scene import observe
+from iss_codec.encoder.paper.search import each_segment, survey
+from iss_codec.encoder.settings import Settings
+from iss_codec.encoder.song import prepare_task
+from iss_codec.encoder.task import INAUDIBLE, Task
+from iss_codec.metrics.oracle import oracle
+from iss_codec.metrics.scores import Json, mean, rounded
+from iss_codec.report.paper.experiments import CURVES, PLAIN, Study, continuity_traces, curve_payloads
+from iss_codec.support.arrays import Floats
+from iss_codec.support.energy import energy
+from iss_codec.support.errors import IssError
+from iss_codec.support.extras import import_extra
+from iss_codec.support.progress import Progress
+from iss_codec.support.signal import ArraySignal
+
+VERSION = 1
+LOESS_SHARE = 0.75
+"""Of the points, for each local line."""
+LOESS_POINTS = 5
+"""With fewer points than this there is nothing to smooth, and they are joined as they are."""
+_NOMINAL_KBPS = 0.5
+"""For each stem. It only sets the size of the fingerprint in the header."""
+
+
+def load_excerpt(path: Path, seconds: float) -> LoadedSong:
+    """Return the start of a song, or refuse one that has nothing to separate there."""
+    song = load_song(path)
+    length = max(round(min(seconds * song.rate, song.stems.shape[-1])), 1)
+    song = replace(song, stems=song.stems[..., :length].copy(), mixture=song.mixture[..., :length].copy())
+    energies = np.array([energy(stem) for stem in song.stems])
+    if np.sum(energies > INAUDIBLE * energies.sum()) < 2 or not song.mixture.any():
+        raise IssError(
+            f"{path} has no mixture of two audible stems in its first {length / song.rate:.3g} s; "
+            "leave it out, or raise --seconds"
+        )
+    return song
+
+
+def measure_figures(songs: Mapping[str, Path], study: Study, progress: Progress) -> Json:
+    """Return the content of figures.json."""
+    measured: list[Json] = []
+    for name, path in songs.items():
+
+        def named(stage: str, done: int, total: int, number: int = len(measured) + 1) -> None:
+            progress(f"song {number} of {len(songs)}: {stage}", done, total)
+
+        measured.append({"name": name, **measure_song(load_excerpt(path, study.seconds), study, named)})
+    return {
+        "format": "iss-figures",
+        "version": VERSION,
+        "software": {"iss": version("iss-codec")},
+        "settings": asdict(study),
+        "songs": measured,
+        "curves": {curve: summarise_curve(measured, curve) for curve in CURVES},
+    }
+
+
+def measure_song(song: LoadedSong, study: Study, progress: Progress) -> Json:
+    """Return one point for each curve and I / M, and the traces in the segment where most is at stake."""
+    stems, mixture = [ArraySignal(stem, song.rate) for stem in song.stems], ArraySignal(song.mixture, song.rate)
+    task = prepare_task(song.names, song.colours, stems, mixture, Settings(_NOMINAL_KBPS * len(stems)), progress)
+    expected = survey(task).errors
+    objectives = Objective.of_segments(expected, task.weights * task.audible, task.energies)
+    found = each_segment(task, "searching", lambda part: curve_payloads(observe(part), objectives[part.index], study))
+    best = _mean_sdr(task, stem_sdr(stems, [oracle(song.stems, song.mixture)]))
+    points = []
+    for done, (curve, size) in enumerate(found[0]):
+        progress("measuring", done, len(found[0]))
+        data = write_container(task.header, [payloads[curve, size] for payloads in found])
+        sdr = _mean_sdr(task, stem_sdr(stems, Decoder(data, mixture).blocks()))
+        rate = {"bytes": len(data), "kbps": round(task.header.kbps(len(data)) / len(stems), 5)}
+        points.append({"curve": curve, "size": size, **rate, "sdr": rounded(sdr), "delta_sdr": rounded(sdr - best)})
+    index = int(np.argmax([objective.stake(errors) for objective, errors in zip(objectives, expected, strict=True)]))
+    traces = continuity_traces(observe(task.excerpt(index)), objectives[index], study)
+    return {
+        "stems": song.names,
+        "seconds": rounded(task.header.length / song.rate),
+        "oracle_sdr": rounded(best),
+        "gains": {curve: _gain(points, curve) for curve in CURVES},
+        "points": points,
+        "trace": traces | {"stem": song.names[traces["stem"]], "segment": index},
+    }
+
+
+def loess(rates: Sequence[float], values: Sequence[float]) -> list[tuple[float, float]]:
+    """Return (rate, smoothed value) at each distinct rate: local lines over the logarithm of the rate."""
+    distinct, groups = np.unique(rates, return_inverse=True)
+    smooth = np.bincount(groups, values) / np.bincount(groups)
+    if len(distinct) >= LOESS_POINTS:
+        lowess = import_extra("statsmodels.nonparametric.smoothers_lowess").lowess
+        share = max(LOESS_SHARE, LOESS_POINTS / len(rates))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            fitted = lowess(values, np.log(rates), frac=share, it=0, xvals=np.log(distinct))
+        smooth = np.where(np.isfinite(fitted), fitted, smooth)
+    return list(zip(distinct.tolist(), smooth.round(3).tolist(), strict=True))
+
+
+def _mean_sdr(task: Task, sdr: Floats) -> float:
+    return float(sdr[task.audible].mean())
+
+
+def _gain(points: Sequence[Json], curve: str) -> float | None:
+    """Return the mean lead in dB over no constraint at the same I / M."""
+    plain = {point["size"]: point["sdr"] for point in points if point["curve"] == PLAIN}
+    return mean(point["sdr"] - plain[point["size"]] for point in points if point["curve"] == curve)
+
+
+def summarise_curve(songs: Sequence[Json], curve: str) -> Json:
+    """Move each song to the mean level before smoothing, or the curve would follow which songs reach which rates."""
+    levels = np.array([np.mean([point["delta_sdr"] for point in song["points"]]) for song in songs])
+    pairs = [
+        (point["kbps"], point["delta_sdr"] - offset)
+        for song, offset in zip(songs, levels - levels.mean(), strict=True)
+        for point in song["points"]
+        if point["curve"] == curve
+    ]
+    return {"gain": mean(song["gains"][curve] for song in songs), "loess": loess(*zip(*pairs, strict=True))}

@@ -1,0 +1,58 @@
+"""The files of a sweep's report, all made from the content of results.json."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from urllib.parse import quote
+
+from iss_codec.listen.page import render_page
+from iss_codec.metrics.scores import LABELS, Json
+from iss_codec.report.plots import plot
+from iss_codec.report.results import SYSTEMS, as_csv, as_json
+
+NARROW = "narrow/"
+"""The folder of each plot's twin for phones."""
+
+
+def clip_path(song: str) -> str:
+    """Return where a song's excerpt lies in the report's folder."""
+    return f"songs/{song}.js"
+
+
+def report_paths(songs: Iterable[str], metrics: Sequence[str]) -> list[str]:
+    """Return what `report_files` will write."""
+    plots = [*map(_mean_plot, metrics), *map(_song_plot, songs)]
+    return ["results.json", "results.csv", "index.html", *plots, *(NARROW + path for path in plots)]
+
+
+def report_files(results: Json, excerpts: Mapping[str, Json | None]) -> dict[str, bytes]:
+    """Return each file's content by its path. `excerpts` describes each song's clip, if it has one."""
+    songs = results["songs"]
+    subject = f"mean of {len(songs)} songs" if len(songs) > 1 else "mean over stems"
+    texts = {"results.json": as_json(results), "results.csv": as_csv(results)}
+    plots = {_mean_plot(key): (results["summary"]["points"], key, subject) for key in results["metrics"]}
+    plots |= {_song_plot(song["name"]): (song["points"], "sdr", "mean over stems") for song in songs}
+    for path, content in plots.items():
+        texts |= {path: plot(*content), NARROW + path: plot(*content, narrow=True)}
+    data = {
+        "results": results,
+        "systems": SYSTEMS,
+        "labels": LABELS,
+        "narrow": NARROW,
+        "plots": {key: _mean_plot(key) for key in results["metrics"]},
+        "songs": [_song_page(song["name"], excerpts[song["name"]]) for song in songs],
+    }
+    files = {path: text.encode("utf-8", "replace") for path, text in texts.items()}
+    return files | {"index.html": render_page(Path(__file__), "Rate and distortion", data)}
+
+
+def _song_page(song: str, excerpt: Json | None) -> Json:
+    plot_url, clip_url = (quote(path, errors="surrogateescape") for path in (_song_plot(song), clip_path(song)))
+    return {"plot": plot_url, "excerpt": excerpt and {**excerpt, "file": clip_url}}
+
+
+def _mean_plot(metric: str) -> str:
+    return f"plots/{metric}.svg"
+
+
+def _song_plot(song: str) -> str:
+    return f"songs/{song}.svg"

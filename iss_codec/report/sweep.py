@@ -1,0 +1,121 @@
+"""The job of `iss rd`: coding one song at every rate, with iss and with each baseline, and scoring what comes back."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from iss_codec.audio.write import write_wav
+from iss_codec.catalogue.run import Product
+from iss_codec.delivery.collection import LoadedSong, load_song
+from iss_codec.encoder.settings import Settings
+from iss_codec.jobs.decoding import open_decoder
+from iss_codec.jobs.encoding import encode_files
+from iss_codec.metrics.oracle import corrected, oracle
+from iss_codec.metrics.peers import PEERS, code_stems
+from iss_codec.metrics.scores import Json, Scorer, rounded
+from iss_codec.report.excerpt import Audition
+from iss_codec.report.report import clip_path
+from iss_codec.support.arrays import Floats
+from iss_codec.support.errors import IssError, RateTooLowError
+
+BASELINES = ("mixture", "oracle", *PEERS)
+HEARD = ("iss", "opus")
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """Rates are kbit/s per stem. The fields are the "settings" of results.json."""
+
+    rates: tuple[float, ...]
+    profile: str
+    effort: int
+    baselines: tuple[str, ...]
+    baseline_rates: tuple[float, ...]
+    bss_eval: bool
+    excerpt_seconds: float
+
+    def paths(self, name: str) -> list[str]:
+        return [clip_path(name)] if self.excerpt_seconds else []
+
+    def __call__(self, name: str, song: Path, scratch: Path) -> Product:
+        audio = load_song(song)
+        if not audio.stems.any():
+            raise IssError(f"every stem in {song} is silent; there is nothing to measure")
+        bench = _Bench(audio, self)
+        points = [*self._iss_points(bench, song, scratch), *self._baseline_points(bench)]
+        _, channels, length = audio.stems.shape
+        measured = {
+            "name": name,
+            "sample_rate": audio.rate,
+            "channels": channels,
+            "samples": length,
+            "stems": audio.names,
+            "points": points,
+        }
+        if not bench.excerpt:
+            return Product({"song": measured, "excerpt": None}, {}, audio.notes)
+        result = {"song": measured, "excerpt": bench.excerpt.description(audio.colours)}
+        return Product(result, {clip_path(name): bench.excerpt.script()}, audio.notes)
+
+    def _iss_points(self, bench: "_Bench", song: Path, scratch: Path) -> Iterator[Json]:
+        """Encode to a file, and decode from that file and the mixture's alone."""
+        mixture, side = scratch / "mixture.wav", scratch / "song.iss"
+        write_wav(mixture, bench.song.mixture, bench.song.rate)
+        for kbps in self.rates:
+            settings = Settings(bitrate=kbps * len(bench.song.names), profile=self.profile, effort=self.effort)
+            try:
+                encode_files([song], side, settings, mixture=mixture, overwrite=True)
+            except RateTooLowError as error:
+                yield _point("iss", kbps) | {"refused": str(error)}
+            else:
+                yield bench.measure("iss", kbps, side.stat().st_size, _decode(mixture, side))
+
+    def _baseline_points(self, bench: "_Bench") -> Iterator[Json]:
+        song = bench.song
+        for baseline in self.baselines:
+            if baseline == "mixture":
+                yield bench.measure(baseline, None, 0, np.broadcast_to(song.mixture, song.stems.shape))
+            elif baseline == "oracle":
+                yield bench.measure(baseline, None, 0, oracle(song.stems, song.mixture))
+            else:
+                for kbps in self.baseline_rates:
+                    yield from _peer_points(bench, baseline, kbps)
+
+
+class _Bench:
+    """Scores versions of one song, and keeps an excerpt of those that the report plays."""
+
+    def __init__(self, song: LoadedSong, sweep: Sweep) -> None:
+        self.song = song
+        self.scorer = Scorer(song.names, song.stems, song.mixture, song.rate, sweep.bss_eval)
+        self.excerpt = Audition(song.stems, song.rate, sweep.excerpt_seconds) if sweep.excerpt_seconds else None
+
+    def measure(self, system: str, target_kbps: float | None, size: int, estimates: Floats) -> Json:
+        if self.excerpt and system in HEARD:
+            self.excerpt.add(estimates, system, target_kbps)
+        stems, _, length = estimates.shape
+        kbps = rounded(8 * size / 1000 / stems / (length / self.song.rate))
+        return _point(system, target_kbps) | self.scorer.score(estimates) | {"kbps": kbps, "bytes": size}
+
+
+def _point(system: str, target_kbps: float | None) -> Json:
+    """Every point has the same keys, measured or not."""
+    return {"system": system, "target_kbps": target_kbps} | dict.fromkeys(("kbps", "bytes", "refused", "mean", "stems"))
+
+
+def _peer_points(bench: _Bench, peer: str, kbps: float) -> Iterator[Json]:
+    estimates, size = code_stems(PEERS[peer], bench.song.stems, bench.song.rate, kbps)
+    yield bench.measure(peer, kbps, size, estimates)
+    yield bench.measure(f"{peer}-corrected", kbps, size, corrected(estimates, bench.song.mixture))
+
+
+def _decode(mixture: Path, side: Path) -> Floats:
+    with open_decoder(mixture, side) as decoder:
+        estimates = np.empty((len(decoder.names), decoder.channels, decoder.length), np.float32)
+        start = 0
+        for block in decoder.blocks():
+            estimates[..., start : start + block.shape[-1]] = block
+            start += block.shape[-1]
+    return estimates

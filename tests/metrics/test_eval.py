@@ -1,0 +1,66 @@
+import json
+
+import numpy as np
+import pytest
+
+from iss_codec.cli.main import main
+from tests.folders import RATE, write_stems
+
+NOISE = np.random.default_rng(0).standard_normal((3, 1, 6000), np.float32) / 8
+STEMS = {"bass": NOISE[0], "rest": 0 * NOISE[0], "vocals": NOISE[1]}
+
+
+@pytest.fixture
+def evaluate(tmp_path, capsys):
+    def run(estimates, *options, rate=RATE):
+        folders = write_stems(tmp_path / "true", STEMS), write_stems(tmp_path / "estimated", estimates, rate)
+        return main(["eval", *map(str, (*folders, *options))]), *capsys.readouterr()
+
+    return run
+
+
+def test_json_holds_every_metric_and_marks_silence(evaluate):
+    status, out, _ = evaluate({"Bass": 0.9 * NOISE[0], "rest": NOISE[2], "vocals": 0.99 * NOISE[1]}, "--json")
+    scores = json.loads(out, parse_constant=pytest.fail)
+    assert (status, scores["format"], scores["version"]) == (0, "iss-eval", 1)
+    assert [(stem["name"], stem["silent"], stem["sdr"]) for stem in scores["stems"]] == [
+        ("bass", False, 20),
+        ("rest", True, None),
+        ("vocals", False, 40),
+    ]
+    assert list(scores["mean"]) == "sdr delta_sdr si_sdr nmr bss_sdr bss_sir bss_sar delta_bss_sdr".split()  # noqa: SIM905
+    assert scores["mean"]["sdr"] == 30
+    assert 23 < scores["mean"]["delta_sdr"] < 27
+
+
+def test_the_oracle_filters_the_given_mixture(evaluate, tmp_path):
+    mixture = write_stems(tmp_path, {"silence": STEMS["rest"]}) / "silence.wav"
+    _, out, _ = evaluate({"bass": 0.9 * NOISE[0]}, "--json", "--mixture", mixture)
+    assert json.loads(out)["mean"]["delta_sdr"] == 20
+
+
+def test_the_table_says_what_is_silent_and_what_is_left_out(evaluate):
+    status, out, err = evaluate({"bass": 0.9 * np.pad(NOISE[0], ((0, 0), (0, 5))), "rest": NOISE[2], "kazoo": NOISE[2]})
+    assert status == 0
+    assert [line.split()[:2] for line in out.splitlines()[1:]] == [
+        ["bass", "20.00"],
+        ["rest", "silent"],
+        ["mean", "20.00"],
+    ]
+    for remark in ("no estimate: vocals", "no true stem: kazoo", "6005 samples, not 6000"):
+        assert remark in err
+
+
+@pytest.mark.parametrize(
+    ("estimates", "rate", "message"),
+    [
+        ({"kazoo": NOISE[0]}, RATE, "name each estimate after its stem"),
+        (STEMS, 8000, "at 8000 Hz"),
+        (dict.fromkeys(STEMS, NOISE[:2, 0]), RATE, "2-channel"),
+        (dict.fromkeys(STEMS, np.tile(NOISE[0], 5)), RATE, "lasts 1.9 s"),
+    ],
+)
+def test_estimates_that_do_not_fit_get_one_line(evaluate, estimates, rate, message):
+    status, out, err = evaluate(estimates, rate=rate)
+    assert (status, out, err.count("\n")) == (1, "", 1)
+    assert message in err

@@ -1,0 +1,163 @@
+"""`iss rd` and `iss batch` with the real codec, and the report in a real browser."""
+
+import csv
+import json
+import shlex
+import shutil
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+
+from iss_codec.audio.read import read_audio
+from iss_codec.audio.write import open_stem_writer
+from iss_codec.cli.main import main
+from iss_codec.metrics.sdr import sdr
+from iss_codec.report.plots import plot
+from iss_codec.support.output import Outputs
+from iss_codec.synthetic import synthesise_song
+from tests.catalogue.cluster import start_cluster
+from tests.folders import RATE, write_song
+from tests.listen.browser import chromium, listen, overflows, visit
+
+NAMES = ["<b>x</b>", "=1+1", "@c", "d"]
+SONGS = ["test/#1, 50% &lt;", "train/#1, 50% &lt;"]
+OPTIONS = shlex.split(
+    "--rates 0.001 6 24 --effort 0 --baselines mixture oracle opus --baseline-rates 12 48 --excerpt 1"
+)
+
+
+def iss(*arguments):
+    return main(list(map(str, arguments)))
+
+
+def contents(folder):
+    return {str(file.relative_to(folder)): file.read_bytes() for file in folder.rglob("*") if file.is_file()}
+
+
+@pytest.fixture(scope="module", autouse=True)
+def steady_software():
+    """Saving a source file while these tests run must not make their results stale."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("iss_codec.catalogue.run._software_digest", lambda: "one release")
+        yield
+
+
+@pytest.fixture(scope="module")
+def tree(tmp_path_factory):
+    root = tmp_path_factory.mktemp("tree")
+    write_song(root / SONGS[0], ["-a", "=1+1"])
+    stems = np.stack(list(synthesise_song(2, RATE, seed=1).values()))
+    folder, title = SONGS[1].split("/")
+    with (
+        Outputs(overwrite=False) as outputs,
+        open_stem_writer(outputs, root / folder, "stem.mp4", NAMES, [0x123456] * 4, RATE, 2, 2 * RATE, title) as writer,
+    ):
+        writer.write(stems, stems.sum(axis=0))
+    (write_song(root / "=broken") / "a.wav").write_text("not audio")
+    return root
+
+
+@pytest.fixture(scope="module")
+def report(tree, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    assert iss("rd", tree, "-o", folder, *OPTIONS) == 1
+    return folder
+
+
+@pytest.fixture(scope="module")
+def results(report):
+    return json.loads((report / "results.json").read_text(), parse_constant=pytest.fail)
+
+
+def test_a_bad_song_and_a_refused_rate_cost_nothing_else(results):
+    assert [failure["name"] for failure in results["failures"]] == ["=broken"]
+    assert [song["name"] for song in results["songs"]] == SONGS
+    for scope in (*results["songs"], results["summary"]):
+        refused, low, high = scope["points"][:3]
+        assert refused["refused"]
+        assert refused["mean"] is None
+        assert low["mean"]["sdr"] < high["mean"]["sdr"]
+        assert [point["system"] for point in scope["points"][3:]] == [
+            "mixture",
+            "oracle",
+            *["opus", "opus-corrected"] * 2,
+        ]
+        assert len(scope["delta_rates"]) == 4
+    first, second = (song["points"][1]["mean"]["sdr"] for song in results["songs"])
+    assert results["summary"]["points"][1]["mean"]["sdr"] == pytest.approx((first + second) / 2, abs=1e-3)
+
+
+def test_batch_and_decode_reproduce_a_point(tree, results, tmp_path):
+    song, side, mixture = tree / SONGS[0], *(tmp_path / f"{SONGS[0][5:]}{end}" for end in (".iss", ".mixture.wav"))
+    assert iss("batch", song.parent, "-o", tmp_path, "--bitrate", 12, "--effort", 0) == 0
+    assert iss("decode", mixture, side, "-o", tmp_path / "stems") == 0
+    point = results["songs"][0]["points"][1]
+    assert point["bytes"] == side.stat().st_size
+    assert point["kbps"] == pytest.approx(8 * point["bytes"] / 1000 / 2 / 2, abs=1e-3)
+    true, decoded = (read_audio(folder / "=1+1.wav")[0] for folder in (song, tmp_path / "stems"))
+    assert point["stems"][1]["sdr"] == pytest.approx(sdr(true, decoded), abs=1e-3)
+
+
+def test_the_csv_has_the_same_figures_and_no_formulas(report, results):
+    with (report / "results.csv").open(newline="", encoding="utf-8") as file:
+        rows = list(csv.DictReader(file))
+    assert {row["stem"] for row in rows} == {"", "'-a", "<b>x</b>", "'=1+1", "'@c", "d"}
+    stems = [stem for song in results["songs"] for point in song["points"] for stem in point["stems"] or []]
+    assert [float(row["sdr"]) for row in rows if not row["refused"]] == [stem["sdr"] for stem in stems]
+
+
+def test_a_plot_is_redrawn_byte_for_byte_from_the_json(report, results):
+    drawing = plot(results["summary"]["points"], "sdr", "mean of 2 songs")
+    assert drawing.encode() == (report / "plots" / "sdr.svg").read_bytes()
+    assert {"iss", "Opus", "Opus, corrected", "Oracle Wiener filter"} <= set(ElementTree.fromstring(drawing).itertext())
+
+
+def test_a_cluster_resumes_a_local_run_with_the_same_files(tree, report, tmp_path, capsys):
+    copy = shutil.copytree(report, tmp_path / "copy")
+    for lost in ("index.html", f"songs/{SONGS[0]}.js"):
+        (copy / lost).unlink()
+    with start_cluster(tmp_path) as (address, _, _):
+        assert iss("rd", tree, "-o", copy, *OPTIONS, "--scheduler", address) == 1
+    assert "1 of 3 songs are already done" in capsys.readouterr().err
+    assert contents(copy) == contents(report)
+
+
+def test_other_settings_are_refused(tree, report, capsys):
+    assert iss("rd", tree, "-o", report, "--rates", 3) == 1
+    assert "other settings; add -f" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("option", [("--rates", "nan"), ("--rates", "0"), ("--baselines", "mp3"), ("-j", "0")])
+def test_bad_options_get_one_line(option, tmp_path, capsys):
+    with pytest.raises(SystemExit):
+        iss("rd", tmp_path, "-o", tmp_path, *option)
+    assert capsys.readouterr().err.count("\n") == 1
+
+
+def test_the_report_keeps_names_as_text_and_switches_versions_while_playing(report, tree):
+    with chromium() as browser, visit(browser, (report / "index.html").as_uri()) as page:
+        page.get_by_role("combobox", name="Song").select_option(SONGS[1])
+        assert page.locator(".name").all_text_contents() == NAMES
+        assert page.locator("b").count() == 0
+        assert "=broken" in page.locator("#failures").inner_text()
+        for width in (340, 1280):
+            assert not overflows(page, width)
+            page.wait_for_function("() => [...document.images].every(image => image.complete && image.naturalWidth)")
+
+        page.get_by_role("button", name="Play").click()
+        original = listen(page, RATE)
+
+        def likeness():
+            """The SDR of one whole loop against the original's, wherever in the loop each began."""
+            heard = listen(page, RATE)
+            lag = np.fft.irfft(np.fft.rfft(original) * np.fft.rfft(heard).conj()).argmax()
+            return sdr(original, np.roll(heard, lag))
+
+        scores = []
+        for version in ("iss at 6 kbit/s", "iss at 24 kbit/s", "Opus at 12 kbit/s"):
+            page.get_by_role("radio", name=version).check()
+            scores.append(likeness())
+        page.keyboard.press("o")
+        assert 3 < scores[0] < scores[1] < likeness()
+        assert 3 < scores[2] < 40
