@@ -15,7 +15,7 @@ from iss_codec.audio.read import open_audio
 from iss_codec.audio.write import open_stem_writer
 from iss_codec.cli.console import add_output, note, printable, progress_bar
 from iss_codec.separation import methods
-from iss_codec.separation.source_model import SourceModel
+from iss_codec.separation.hmm.source_model import SourceModel
 from iss_codec.support.names import distinct
 from iss_codec.support.output import Outputs
 

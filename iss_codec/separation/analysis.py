@@ -14,7 +14,7 @@ TOP_HERTZ = 22_050
 """Nothing above this is modelled, so that high sample rates cost no more memory."""
 
 
-class Grid(NamedTuple):
+class Framing(NamedTuple):
     """Window and hop in seconds. Bin k lies at k / window Hz whatever the sample rate."""
 
     window: float
@@ -28,7 +28,7 @@ class Grid(NamedTuple):
 class Analysis:
     """The STFT of a signal that is scaled to a peak of 1, so that its level does not matter."""
 
-    def __init__(self, signal: Signal, grid: Grid) -> None:
+    def __init__(self, signal: Signal, grid: Framing) -> None:
         self.signal = signal
         self.grid = grid
         self.window = 2 * round(grid.window * signal.rate / 2)

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from iss_codec.separation import methods
-from iss_codec.separation.activity import Activity
-from iss_codec.separation.source_model import SourceModel
+from iss_codec.separation.guided.activity import Activity
+from iss_codec.separation.hmm.source_model import SourceModel
 from iss_codec.support.arrays import Floats
 from iss_codec.support.samples import signal_from
 

@@ -10,11 +10,14 @@ from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from iss_codec.separation import adaptive, guided, hmm, nmf2d
-from iss_codec.separation.activity import Activity, gather, labels_from, weaknesses
-from iss_codec.separation.labels import read_labels
-from iss_codec.separation.masking import Decomposition
-from iss_codec.separation.source_model import SourceModel
+from iss_codec.separation.adaptive import smooth_nmf
+from iss_codec.separation.decomposition import Decomposition
+from iss_codec.separation.guided import labelled_ntf
+from iss_codec.separation.guided.activity import Activity, gather, labels_from, weaknesses
+from iss_codec.separation.guided.labels import read_labels
+from iss_codec.separation.hmm import supervised_nmf
+from iss_codec.separation.hmm.source_model import SourceModel
+from iss_codec.separation.nmf2d import sliding_nmf
 from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import IssError
 from iss_codec.support.names import check_names
@@ -30,7 +33,7 @@ MAX_MINUTES = 10
 Note = Callable[[str], None]
 
 
-class Plan(NamedTuple):
+class SeparationPlan(NamedTuple):
     """A request that has passed every check: the sources' names, and the work that is still to do."""
 
     names: list[str]
@@ -55,7 +58,7 @@ def check_options(method: str, options: Mapping[str, Any], spelling: Mapping[str
         raise IssError(f"the method {method} needs {spelling[own]}; give it, or choose adaptive, which needs nothing")
 
 
-def plan(mixture: Signal, place: str, method: str, options: Mapping[str, Any], note: Note) -> Plan:
+def plan(mixture: Signal, place: str, method: str, options: Mapping[str, Any], note: Note) -> SeparationPlan:
     """Check a request whose options suit its method, without reading any audio. `place` names the mixture."""
     seconds = mixture.length / mixture.rate
     if seconds > MAX_MINUTES * 60:
@@ -63,14 +66,14 @@ def plan(mixture: Signal, place: str, method: str, options: Mapping[str, Any], n
     given = options[OPTION_OF[method]]
     if method == "guided":
         activity = _checked_activity(given, seconds, note)
-        return Plan(list(activity), partial(guided.decompose, mixture, activity))
+        return SeparationPlan(list(activity), partial(labelled_ntf.decompose, mixture, activity))
     if method == "hmm":
         _check_models(given, mixture.rate, note)
-        return Plan(list(given), partial(hmm.decompose, mixture, list(given.values())))
+        return SeparationPlan(list(given), partial(supervised_nmf.decompose, mixture, list(given.values())))
     count = DEFAULT_SOURCES if given is None else given
     _check_count(count, "sources", "ask for")
     names = [f"source{number + 1}" for number in range(count)]
-    return Plan(names, partial(_decompose_blindly, mixture, method, int(count)))
+    return SeparationPlan(names, partial(_decompose_blindly, mixture, method, int(count)))
 
 
 def train_model(examples: Iterable[Signal], progress: Progress = silent) -> SourceModel:
@@ -85,7 +88,7 @@ def train_model(examples: Iterable[Signal], progress: Progress = silent) -> Sour
             yield example
 
     with _one_blas_thread():
-        return hmm.train(within_limit(), progress=progress)
+        return supervised_nmf.train(within_limit(), progress=progress)
 
 
 def _one_blas_thread() -> AbstractContextManager[object]:
@@ -94,7 +97,7 @@ def _one_blas_thread() -> AbstractContextManager[object]:
 
 
 def _decompose_blindly(mixture: Signal, method: str, count: int, progress: Progress) -> Decomposition:
-    decompose = adaptive.decompose if method == "adaptive" else nmf2d.decompose
+    decompose = smooth_nmf.decompose if method == "adaptive" else sliding_nmf.decompose
     return decompose(mixture, count, progress=progress).lowest_first(count)
 
 
@@ -127,6 +130,6 @@ def _check_models(models: object, rate: int, note: Note) -> None:
     check_names(models)
     _check_count(len(models), "models", "give one model for each, from")
     name = min(models, key=lambda name: models[name].sample_rate)
-    if hmm.GRID.bins(models[name].sample_rate) < hmm.GRID.bins(rate):
+    if supervised_nmf.GRID.bins(models[name].sample_rate) < supervised_nmf.GRID.bins(rate):
         top = models[name].sample_rate / 2
         note(f"the model {name} ends at {top:g} Hz, so higher sound is shared out like the octave below that")

@@ -5,8 +5,8 @@ from iss_codec.nmf.constraints import LOG_OFFSET
 from iss_codec.nmf.divergence import beta_divergence
 from iss_codec.nmf.initialise import random_factors
 from iss_codec.nmf.updates import Factorisation
-from iss_codec.separation import adaptive, schedule
-from iss_codec.separation.grouping import group_blindly, weighted_kmeans
+from iss_codec.separation.adaptive import schedule, smooth_nmf
+from iss_codec.separation.adaptive.grouping import group_blindly, weighted_kmeans
 from tests.separation.helpers import assert_gradient
 
 
@@ -39,7 +39,7 @@ def test_prior_gradient(logarithmic):
         return np.sum(np.log(std(gains) + 9 * LOG_OFFSET) if logarithmic else std(gains))
 
     gains = np.random.default_rng(0).uniform(0.1, 2, (3, 9))
-    assert_gradient(cost, gains, adaptive.prior_terms(gains, logarithmic), 1e-4)
+    assert_gradient(cost, gains, smooth_nmf.prior_terms(gains, logarithmic), 1e-4)
 
 
 def test_the_phases_find_the_highest_weight_under_which_the_cost_falls():
@@ -63,7 +63,7 @@ def test_the_search_always_ends(rises):
 
 def test_component_costs_are_each_components_divergence_from_its_filtered_part(problem):
     data, bases, gains = problem
-    costs = adaptive.component_costs(data.T, bases, gains, 0.0)
+    costs = smooth_nmf.component_costs(data.T, bases, gains, 0.0)
     parts = [np.outer(basis, gain) for basis, gain in zip(bases.T, gains, strict=True)]
     np.testing.assert_allclose(costs, [beta_divergence(data * p / (bases @ gains), p, 1) for p in parts], rtol=1e-4)
     assert costs.sum() == pytest.approx(beta_divergence(data, bases @ gains, 1), rel=1e-4)
@@ -71,8 +71,10 @@ def test_component_costs_are_each_components_divergence_from_its_filtered_part(p
 
 @pytest.mark.parametrize("logarithmic", [False, True])
 def test_the_prior_trades_fit_for_smoothness(problem, logarithmic):
-    plain = adaptive.factorise_with_prior(*problem, adaptive.Settings(logarithmic, 0.0))
-    smooth = adaptive.factorise_with_prior(*problem, adaptive.Settings(logarithmic, 200.0 if logarithmic else 20.0))
+    plain = smooth_nmf.factorise_with_prior(*problem, smooth_nmf.AdaptiveSettings(logarithmic, 0.0))
+    smooth = smooth_nmf.factorise_with_prior(
+        *problem, smooth_nmf.AdaptiveSettings(logarithmic, 200.0 if logarithmic else 20.0)
+    )
     assert std(smooth[1]).mean() < 0.9 * std(plain[1]).mean()
     fits = [beta_divergence(problem[0], bases @ gains, 1) for bases, gains in (plain, smooth, problem[1:])]
     assert fits == sorted(fits)
@@ -80,7 +82,7 @@ def test_the_prior_trades_fit_for_smoothness(problem, logarithmic):
 
 def test_components_can_find_weights_of_their_own(problem):
     run = Factorisation(*problem, beta=1)
-    weights = adaptive.search_weights(run, problem[0], adaptive.Settings(per_component=True))
+    weights = smooth_nmf.search_weights(run, problem[0], smooth_nmf.AdaptiveSettings(per_component=True))
     assert len(weights) == 4 and len(set(weights)) > 1
 
 
@@ -89,7 +91,7 @@ def test_the_start_is_the_magnitude_of_the_complex_svd():
     left, right = (random.normal(size=(*shape, 2)) @ [1, 1j] for shape in ((60, 30), (30, 50)))
     spectrum = (left * 0.7 ** np.arange(30)) @ right
     u, values, vh = np.linalg.svd(spectrum)
-    bases, gains = adaptive.complex_svd_factors(spectrum.astype(np.complex64), 4)
+    bases, gains = smooth_nmf.complex_svd_factors(spectrum.astype(np.complex64), 4)
     np.testing.assert_allclose(bases, np.abs(u[:, :4]) * np.sqrt(values[:4]), atol=1e-3)
     np.testing.assert_allclose(gains, np.abs(vh[:4]) * np.sqrt(values[:4, None]), atol=1e-3)
 

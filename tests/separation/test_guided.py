@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from iss_codec.nmf.updates import FLOOR
-from iss_codec.separation import guided, ntf
 from iss_codec.separation.analysis import Analysis
 from iss_codec.separation.api import separate
+from iss_codec.separation.guided import labelled_ntf, ntf
 from iss_codec.support.signal import ArraySignal
 from tests.separation.helpers import ACTIVITY, RATE, assert_descends, assert_gradient, duet
 
@@ -50,15 +50,17 @@ def test_rescaling_keeps_the_model(problem):
 
 def test_weights_by_sources_and_by_components():
     active = np.array([[1, 1, 1, 0, 1, 0], [0, 0, 1, 1, 0, 0]], bool)
-    np.testing.assert_allclose(guided.frame_weights(active, 0, 0), [1, 1, 1, 1, 1, 0])
-    np.testing.assert_allclose(guided.frame_weights(active, 2, 0), [1, 1, 1 / 4, 1, 1, 0])
-    np.testing.assert_allclose(guided.frame_weights(active, 2, 1), [1 / 3, 1 / 3, 1 / 4, 1, 1 / 3, 0])
-    np.testing.assert_allclose(guided.frame_weights(active[[0, 1, 1]], 1, 0), [1, 1, 1 / 3, 1 / 2, 1, 0])
+    np.testing.assert_allclose(labelled_ntf.frame_weights(active, 0, 0), [1, 1, 1, 1, 1, 0])
+    np.testing.assert_allclose(labelled_ntf.frame_weights(active, 2, 0), [1, 1, 1 / 4, 1, 1, 0])
+    np.testing.assert_allclose(labelled_ntf.frame_weights(active, 2, 1), [1 / 3, 1 / 3, 1 / 4, 1, 1 / 3, 0])
+    np.testing.assert_allclose(labelled_ntf.frame_weights(active[[0, 1, 1]], 1, 0), [1, 1, 1 / 3, 1 / 2, 1, 0])
 
 
 def test_frames_across_a_labels_edge_do_not_count_as_a_rare_combination():
-    analysis = Analysis(ArraySignal(np.ones((1, 2 * RATE)), RATE), guided.GRID)
-    weights, allowed = guided._guidance(analysis, {"a": [(0, 1)], "b": [(1, 2)]}, np.arange(2), guided.DEFAULT)
+    analysis = Analysis(ArraySignal(np.ones((1, 2 * RATE)), RATE), labelled_ntf.GRID)
+    weights, allowed = labelled_ntf._guidance(
+        analysis, {"a": [(0, 1)], "b": [(1, 2)]}, np.arange(2), labelled_ntf.DEFAULT
+    )
     both = allowed.all(axis=0)
     assert both.sum() == 2 and not weights[both].any() and np.median(weights) > 0.9
 

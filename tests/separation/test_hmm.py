@@ -8,10 +8,10 @@ import pytest
 from numpy.lib import format as npy
 from scipy.stats import norm
 
-from iss_codec.separation import hmm
 from iss_codec.separation.api import SourceModel, separate, train
-from iss_codec.separation.gain_prior import log_normalise
-from iss_codec.separation.markov import Chain, baum_welch, infer, reestimate
+from iss_codec.separation.hmm import supervised_nmf
+from iss_codec.separation.hmm.gain_prior import log_normalise
+from iss_codec.separation.hmm.markov import Chain, baum_welch, infer, reestimate
 from iss_codec.support.errors import IssError
 from tests.separation.helpers import RATE, assert_gradient, duet, models, sdr
 
@@ -93,7 +93,7 @@ def test_models_of_release_1_0_0_give_its_results():
 def test_gradient_of_the_weighted_priors():
     first, second = random_prior(4, 0), random_prior(3, 1)
     gains = np.random.default_rng(0).uniform(0.1, 3, (7, 4))
-    terms = hmm.penalty_terms(gains, [first, second], [0.1, 2])
+    terms = supervised_nmf.penalty_terms(gains, [first, second], [0.1, 2])
     assert_gradient(lambda g: -0.1 * log_likelihood(first, g[:4]) - 2 * log_likelihood(second, g[4:]), gains, terms)
 
 
@@ -113,7 +113,9 @@ def test_the_prior_parts_sources_that_have_the_same_bases():
     bases = np.kron(np.eye(4), np.ones((5, 1))) + 0.01
 
     def error(weight):
-        found = hmm.infer_gains(bases @ gains.sum(axis=0), np.tile(bases, 2), priors, hmm.Settings(weights=weight))
+        found = supervised_nmf.infer_gains(
+            bases @ gains.sum(axis=0), np.tile(bases, 2), priors, supervised_nmf.HmmSettings(weights=weight)
+        )
         return np.linalg.norm(found[:4] - gains[0])
 
     assert error(0.1) < 0.3 * error(0)
@@ -132,7 +134,7 @@ def test_models_serve_a_mixture_at_another_rate(rate, low, high):
 def test_passages_join(monkeypatch):
     mixture = sum(duet().values())
     whole = separate(mixture, RATE, "hmm", models=models())
-    monkeypatch.setattr(hmm, "PASSAGE_FRAMES", 20)
+    monkeypatch.setattr(supervised_nmf, "PASSAGE_FRAMES", 20)
     assert sdr(whole["low"], separate(mixture, RATE, "hmm", models=models())["low"]) > 30
 
 

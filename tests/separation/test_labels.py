@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from iss_codec.separation.activity import active_frames, gather, labels_from
-from iss_codec.separation.labels import parse_time, read_labels
-from iss_codec.separation.table import MAX_BYTES
+from iss_codec.separation.guided.activity import active_frames, gather, labels_from
+from iss_codec.separation.guided.labels import parse_time, read_labels
+from iss_codec.separation.guided.table import MAX_BYTES
 from iss_codec.support.errors import IssError
 
 EXPECTED = {"voix é": [(0.0, 1.5), (62.0, 75.25)], "bass": [(1.0, 70.0)]}

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from iss_codec.nmf.divergence import beta_divergence
-from iss_codec.separation import deconvolution as model2d
-from iss_codec.separation import nmf2d, sparsity
+from iss_codec.separation.nmf2d import deconvolution as model2d
+from iss_codec.separation.nmf2d import sliding_nmf, sparsity
 from tests.separation.helpers import assert_descends, assert_gradient
 
 BANDS, SOURCES, LAGS, PITCHES, FRAMES = 9, 2, 3, 4, 7
@@ -83,12 +83,14 @@ def test_each_code_gets_its_own_finite_lambda(problem):
 
 @pytest.mark.parametrize(("power", "target"), [([1, 1], 8 / 3), ([1, 3], 4 / 3 + (4 + 4 / 3) / 3), ([1, 0], np.inf)])
 def test_the_target_of_beta_grows_as_one_source_dominates(power, target):
-    assert nmf2d.beta_target(np.array([power], float), np.eye(2)[:, None]) == pytest.approx(target)
+    assert sliding_nmf.beta_target(np.array([power], float), np.eye(2)[:, None]) == pytest.approx(target)
 
 
 def test_beta_adapts_up_to_its_limit(problem):
     def final_beta(limit):
-        return nmf2d.deconvolve(problem[0], 2, nmf2d.Settings(beta_limit=limit, pitches=2, lags=2)).beta
+        return sliding_nmf.deconvolve(
+            problem[0], 2, sliding_nmf.Nmf2dSettings(beta_limit=limit, pitches=2, lags=2)
+        ).beta
 
     assert final_beta(None) == 1
     assert final_beta(1.3) == pytest.approx(1.3)
@@ -96,7 +98,7 @@ def test_beta_adapts_up_to_its_limit(problem):
 
 
 def test_an_octave_is_a_fixed_shift_and_no_power_is_lost():
-    bands = nmf2d.log_frequency_bands(1025)
+    bands = sliding_nmf.log_frequency_bands(1025)
     np.testing.assert_allclose(bands.sum(axis=0), 1, rtol=1e-6)
     assert bands.sum(axis=1).min() > 0
-    assert set(np.diff(bands[:, [100, 200, 400, 800]].argmax(axis=0))) == {nmf2d.BANDS_PER_OCTAVE}
+    assert set(np.diff(bands[:, [100, 200, 400, 800]].argmax(axis=0))) == {sliding_nmf.BANDS_PER_OCTAVE}

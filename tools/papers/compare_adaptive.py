@@ -5,28 +5,28 @@ Every pair of nine generated sources, and of each song's stems, is mixed at equa
 
 import scoring
 
-from iss_codec.separation import adaptive
-from iss_codec.separation.adaptive import Settings
+from iss_codec.separation.adaptive import smooth_nmf
+from iss_codec.separation.adaptive.smooth_nmf import AdaptiveSettings
 
 SOURCES = ("piano chords", "vibraphone", "organ", "bass", "cello", "saxophone", "clarinet", "drums", "speech")
-DEFAULT = {"ln(STD), adaptive (the default)": adaptive.DEFAULT}
+DEFAULT = {"ln(STD), adaptive (the default)": smooth_nmf.DEFAULT}
 VARIANTS = {
-    "plain NMF": Settings(weight=0.0),
-    "STD, weight 15": Settings(logarithmic=False, weight=15.0),
-    "STD, adaptive": Settings(logarithmic=False),
-    "ln(STD), weight 200": Settings(weight=200.0),
-    "ln(STD), adaptive for each component": Settings(per_component=True),
+    "plain NMF": AdaptiveSettings(weight=0.0),
+    "STD, weight 15": AdaptiveSettings(logarithmic=False, weight=15.0),
+    "STD, adaptive": AdaptiveSettings(logarithmic=False),
+    "ln(STD), weight 200": AdaptiveSettings(weight=200.0),
+    "ln(STD), adaptive for each component": AdaptiveSettings(per_component=True),
     **DEFAULT,
 }
 
 
-def score(item: scoring.Item, variants: dict[str, Settings]) -> dict[str, float]:
+def score(item: scoring.Mix, variants: dict[str, AdaptiveSettings]) -> dict[str, float]:
     """Score each variant under the oracle grouping, and the default under the blind one too."""
     scores = {"do nothing": scoring.untouched_sdr(item)}
     for name, settings in variants.items():
-        found = adaptive.decompose(item.mixture, len(item.stems), settings)
+        found = smooth_nmf.decompose(item.mixture, len(item.stems), settings)
         scores[name] = scoring.named_sdr(scoring.oracle_grouped(found, item), item)
-        if settings == adaptive.DEFAULT:
+        if settings == smooth_nmf.DEFAULT:
             scores["the default, grouped blindly"] = scoring.matched_sdr(found, item)
     return scores
 

@@ -9,9 +9,9 @@ Long songs get neither the oracle nor the power rows, to save time.
 import numpy as np
 import scoring
 
-from iss_codec.separation import guided
-from iss_codec.separation.activity import Activity
-from iss_codec.separation.guided import Settings
+from iss_codec.separation.guided import labelled_ntf
+from iss_codec.separation.guided.activity import Activity
+from iss_codec.separation.guided.labelled_ntf import GuidedSettings
 from iss_codec.support.arrays import Bools
 
 SOURCES = ("piano chords", "organ", "bass", "cello", "saxophone", "clarinet", "drums", "speech")
@@ -23,7 +23,7 @@ QUIET = 1e-3
 BASELINE = "power, plain, oracle"
 
 
-def arrange(item: scoring.Item, random: np.random.Generator) -> tuple[scoring.Item, Bools]:
+def arrange(item: scoring.Mix, random: np.random.Generator) -> tuple[scoring.Mix, Bools]:
     """Mute sections until every source rests at some time, no two rest alike, and something always plays."""
     while True:
         plays = random.random((len(item.stems), SECTIONS)) < 0.7
@@ -32,50 +32,50 @@ def arrange(item: scoring.Item, random: np.random.Generator) -> tuple[scoring.It
             return item._replace(stems=item.stems * by_sample(plays, item)), plays
 
 
-def detect(item: scoring.Item) -> Bools:
+def detect(item: scoring.Mix) -> Bools:
     """Return [J, seconds]: whether each stem is within 30 dB of its mean power."""
     seconds = np.array_split(item.stems, item.stems.shape[-1] // item.rate, axis=-1)
     power = np.stack([np.mean(second**2, axis=(1, 2)) for second in seconds], axis=1)
     return power > QUIET * power.mean(axis=1, keepdims=True)
 
 
-def by_sample(plays: Bools, item: scoring.Item) -> Bools:
+def by_sample(plays: Bools, item: scoring.Mix) -> Bools:
     """Stretch [J, sections] to [J, 1, n]."""
     length = item.stems.shape[-1]
     return plays[:, None, np.arange(length) * plays.shape[1] // length]
 
 
-def labels(plays: Bools, item: scoring.Item) -> Activity:
+def labels(plays: Bools, item: scoring.Mix) -> Activity:
     step = item.stems.shape[-1] / item.rate / plays.shape[1]
     rows = zip(item.names, plays, strict=True)
     return {name: [(step * int(k), step * int(k + 1)) for k in np.flatnonzero(row)] for name, row in rows}
 
 
-def score(item: scoring.Item, plays: Bools, brief: bool = False) -> dict[str, float]:
+def score(item: scoring.Mix, plays: Bools, brief: bool = False) -> dict[str, float]:
     shares = by_sample(plays, item) / np.maximum(by_sample(plays, item).sum(axis=0), 1).astype(np.float32)
     scores = {
         "do nothing": scoring.untouched_sdr(item),
         "equal shares among those that play": scoring.mean_sdr(item.stems, shares * item.stems.sum(axis=0)),
     }
-    paper = Settings(exponent=2, components=[4 if name == "bass" else 8 for name in item.names])
+    paper = GuidedSettings(exponent=2, components=[4 if name == "bass" else 8 for name in item.names])
     variants = {
         "power, plain": paper._replace(purity=0, balance=0),
         "power, weighted by sources": paper._replace(count_components=False),
         "power, weighted by components": paper,
-        "magnitudes, plain": Settings(purity=0, balance=0),
-        "magnitudes, weighted (the default)": guided.DEFAULT,
+        "magnitudes, plain": GuidedSettings(purity=0, balance=0),
+        "magnitudes, weighted (the default)": labelled_ntf.DEFAULT,
     }
     for name, settings in variants.items():
         if brief and settings.exponent == paper.exponent:
             continue
-        found = guided.decompose(item.mixture, labels(plays, item), settings)
+        found = labelled_ntf.decompose(item.mixture, labels(plays, item), settings)
         scores[f"{name}, as labelled"] = scoring.named_sdr(found, item)
         if not brief:
             scores[f"{name}, oracle"] = scoring.named_sdr(scoring.oracle_grouped(found, item), item)
     return scores
 
 
-def trio(seed: int) -> tuple[scoring.Item, Bools]:
+def trio(seed: int) -> tuple[scoring.Mix, Bools]:
     """Return three generated sources, panned left, centre and right, and their arrangement."""
     random = np.random.default_rng(seed)
     item = scoring.generated([str(name) for name in random.permutation(SOURCES)[:3]], 20, 16_000, seed)

@@ -10,16 +10,16 @@ from unittest.mock import patch
 import numpy as np
 import scoring
 
-from iss_codec.separation import gain_prior, hmm
-from iss_codec.separation.analysis import Grid
-from iss_codec.separation.source_model import SourceModel
+from iss_codec.separation.analysis import Framing
+from iss_codec.separation.hmm import gain_prior, supervised_nmf
+from iss_codec.separation.hmm.source_model import SourceModel
 from iss_codec.support.arrays import Floats
 from iss_codec.support.signal import ArraySignal
 
 SOURCES = ("speech", "piano chords")
 RATE = 16_000
 UTTERANCES = 10
-PAPER = hmm.Settings(grid=Grid(0.030, 0.012), exponent=2)
+PAPER = supervised_nmf.HmmSettings(grid=Framing(0.030, 0.012), exponent=2)
 
 
 def printed_terms(prior: gain_prior.GainPrior, gains: Floats) -> tuple[Floats, Floats]:
@@ -30,42 +30,44 @@ def printed_terms(prior: gain_prior.GainPrior, gains: Floats) -> tuple[Floats, F
     return up * own + down * through_norm, down * own + up * through_norm
 
 
-def train_each(item: scoring.Item, settings: hmm.Settings) -> list[SourceModel]:
-    return [hmm.train([ArraySignal(stem, item.rate)], settings) for stem in item.stems]
+def train_each(item: scoring.Mix, settings: supervised_nmf.HmmSettings) -> list[SourceModel]:
+    return [supervised_nmf.train([ArraySignal(stem, item.rate)], settings) for stem in item.stems]
 
 
-def speech_sdr(item: scoring.Item, models: list[SourceModel], settings: hmm.Settings) -> float:
-    found = scoring.estimates(hmm.decompose(item.mixture, models, settings), item)
+def speech_sdr(item: scoring.Mix, models: list[SourceModel], settings: supervised_nmf.HmmSettings) -> float:
+    found = scoring.estimates(supervised_nmf.decompose(item.mixture, models, settings), item)
     return scoring.mean_sdr(item.stems[:1], found[:1])
 
 
-def score_speech(item: scoring.Item, paper: list[SourceModel], default: list[SourceModel]) -> dict[str, float]:
-    with patch.object(hmm, "prior_terms", printed_terms):
+def score_speech(item: scoring.Mix, paper: list[SourceModel], default: list[SourceModel]) -> dict[str, float]:
+    with patch.object(supervised_nmf, "prior_terms", printed_terms):
         printed = speech_sdr(item, paper, PAPER)
     return {
         "paper, no prior": speech_sdr(item, paper, PAPER._replace(weights=0)),
         "paper, lambda 0.1": speech_sdr(item, paper, PAPER),
         "paper, lambda 0.1, gradient as printed": printed,
-        "default, no prior": speech_sdr(item, default, hmm.Settings(weights=0)),
-        "default": speech_sdr(item, default, hmm.DEFAULT),
+        "default, no prior": speech_sdr(item, default, supervised_nmf.HmmSettings(weights=0)),
+        "default": speech_sdr(item, default, supervised_nmf.DEFAULT),
     }
 
 
-def score_song(song: scoring.Item) -> dict[str, float]:
+def score_song(song: scoring.Mix) -> dict[str, float]:
     half = song.stems.shape[-1] // 2
-    models = train_each(song._replace(stems=song.stems[..., :half]), hmm.DEFAULT)
+    models = train_each(song._replace(stems=song.stems[..., :half]), supervised_nmf.DEFAULT)
     item = scoring.busiest(song._replace(stems=song.stems[..., half:]), 30)
     return {
         "do nothing": scoring.untouched_sdr(item),
-        "default, no prior": scoring.named_sdr(hmm.decompose(item.mixture, models, hmm.Settings(weights=0)), item),
-        "default": scoring.named_sdr(hmm.decompose(item.mixture, models), item),
+        "default, no prior": scoring.named_sdr(
+            supervised_nmf.decompose(item.mixture, models, supervised_nmf.HmmSettings(weights=0)), item
+        ),
+        "default": scoring.named_sdr(supervised_nmf.decompose(item.mixture, models), item),
     }
 
 
 def main() -> None:
     args = scoring.parse_arguments(__doc__)
     examples = scoring.generated(SOURCES, 120, RATE, args.seed)
-    models = train_each(examples, PAPER), train_each(examples, hmm.DEFAULT)
+    models = train_each(examples, PAPER), train_each(examples, supervised_nmf.DEFAULT)
     items = [scoring.generated(SOURCES, 3, RATE, args.seed + 1 + number) for number in range(UTTERANCES)]
     for ratio in range(-5, 25, 5):
         levels = np.array([10 ** (ratio / 20), 1], np.float32)[:, None, None]

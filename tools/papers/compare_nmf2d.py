@@ -6,29 +6,30 @@ song's stems and whole songs follow. "Power" rows use the paper's spectrogram, a
 
 import scoring
 
-from iss_codec.separation import adaptive, nmf2d
-from iss_codec.separation.nmf2d import Settings
+from iss_codec.separation.adaptive import smooth_nmf
+from iss_codec.separation.nmf2d import sliding_nmf
+from iss_codec.separation.nmf2d.sliding_nmf import Nmf2dSettings
 
 ROUNDS = 6
-DEFAULT = {"adaptive beta up to 1.3 (the default)": nmf2d.DEFAULT}
+DEFAULT = {"adaptive beta up to 1.3 (the default)": sliding_nmf.DEFAULT}
 VARIANTS = {
-    "plain NMF": Settings(beta_limit=None, sparsity=0.0, pitches=1, lags=1),
-    "power, beta 1": Settings(beta_limit=None, exponent=2),
-    "power, beta 2": Settings(beta=2, beta_limit=None, exponent=2),
-    "power, adaptive beta up to 4": Settings(beta_limit=4, exponent=2),
-    "beta 1, no sparsity": Settings(beta_limit=None, sparsity=0.0),
-    "beta 1, lambda 1": Settings(beta_limit=None, sparsity=1.0),
-    "beta 1": Settings(beta_limit=None),
-    "beta 2": Settings(beta=2, beta_limit=None),
-    "adaptive beta up to 4": Settings(beta_limit=4),
+    "plain NMF": Nmf2dSettings(beta_limit=None, sparsity=0.0, pitches=1, lags=1),
+    "power, beta 1": Nmf2dSettings(beta_limit=None, exponent=2),
+    "power, beta 2": Nmf2dSettings(beta=2, beta_limit=None, exponent=2),
+    "power, adaptive beta up to 4": Nmf2dSettings(beta_limit=4, exponent=2),
+    "beta 1, no sparsity": Nmf2dSettings(beta_limit=None, sparsity=0.0),
+    "beta 1, lambda 1": Nmf2dSettings(beta_limit=None, sparsity=1.0),
+    "beta 1": Nmf2dSettings(beta_limit=None),
+    "beta 2": Nmf2dSettings(beta=2, beta_limit=None),
+    "adaptive beta up to 4": Nmf2dSettings(beta_limit=4),
     **DEFAULT,
 }
 
 
-def score(item: scoring.Item, variants: dict[str, Settings]) -> dict[str, float]:
+def score(item: scoring.Mix, variants: dict[str, Nmf2dSettings]) -> dict[str, float]:
     scores = {"do nothing": scoring.untouched_sdr(item)}
     for name, settings in variants.items():
-        scores[name] = scoring.matched_sdr(nmf2d.decompose(item.mixture, len(item.stems), settings), item)
+        scores[name] = scoring.matched_sdr(sliding_nmf.decompose(item.mixture, len(item.stems), settings), item)
     return scores
 
 
@@ -37,7 +38,8 @@ def main() -> None:
     songs = [scoring.read_song(folder) for folder in args.songs]
     seeds = range(args.seed, args.seed + 3 * ROUNDS, 3)
     tunes = [
-        score(item, VARIANTS) | {"the method adaptive": scoring.matched_sdr(adaptive.decompose(item.mixture, 2), item)}
+        score(item, VARIANTS)
+        | {"the method adaptive": scoring.matched_sdr(smooth_nmf.decompose(item.mixture, 2), item)}
         for seed in seeds
         for item in scoring.generated_pairs(("piano", "trumpet", "violin"), 4, seed)
     ]

@@ -12,12 +12,12 @@ from scipy.optimize import linear_sum_assignment
 
 from iss_codec.delivery.song import open_song
 from iss_codec.evaluate.metrics import sdr
-from iss_codec.separation.masking import Decomposition
+from iss_codec.separation.decomposition import Decomposition
 from iss_codec.support.arrays import Floats
 from iss_codec.support.signal import ArraySignal, Signal
 
 
-class Item(NamedTuple):
+class Mix(NamedTuple):
     """True sources [J, C, n], whose sum is the mixture."""
 
     names: Sequence[str]
@@ -29,24 +29,24 @@ class Item(NamedTuple):
         return ArraySignal(self.stems.sum(axis=0), self.rate)
 
 
-def generated(names: Sequence[str], seconds: float, rate: int, seed: int) -> Item:
+def generated(names: Sequence[str], seconds: float, rate: int, seed: int) -> Mix:
     """Return mono sources of equal power."""
-    return Item(names, np.stack([material.source(name, seconds, rate, seed)[None] for name in names]), rate)
+    return Mix(names, np.stack([material.source(name, seconds, rate, seed)[None] for name in names]), rate)
 
 
-def read_song(folder: Path) -> Item:
+def read_song(folder: Path) -> Mix:
     """Return the stems of a song folder."""
     with open_song([folder]) as song:
-        return Item(song.names, np.stack([stem.read(0, stem.length) for stem in song.stems]), song.stems[0].rate)
+        return Mix(song.names, np.stack([stem.read(0, stem.length) for stem in song.stems]), song.stems[0].rate)
 
 
-def generated_pairs(names: Sequence[str], seconds: float, seed: int) -> Iterator[Item]:
+def generated_pairs(names: Sequence[str], seconds: float, seed: int) -> Iterator[Mix]:
     """Yield every pair of the named sources at 16 kHz, each pair with its own tunes."""
     for number, pair in enumerate(itertools.combinations(names, 2)):
         yield generated(pair, seconds, 16_000, seed + number)
 
 
-def busiest(song: Item, seconds: float) -> Item:
+def busiest(song: Mix, seconds: float) -> Mix:
     """Return the stretch in which the least active stem is best heard. A silent stem's SDR would swamp the mean."""
     length = min(round(seconds * song.rate), song.stems.shape[-1])
     starts = range(0, song.stems.shape[-1] - length + 1, song.rate)
@@ -55,15 +55,15 @@ def busiest(song: Item, seconds: float) -> Item:
     return song._replace(stems=song.stems[..., best : best + length])
 
 
-def stem_pairs(song: Item, seconds: float) -> Iterator[Item]:
+def stem_pairs(song: Mix, seconds: float) -> Iterator[Mix]:
     """Yield every pair of stems at equal power, from the song's busiest stretch."""
     stems = busiest(song, seconds).stems
     stems = stems / np.sqrt(np.mean(stems**2, axis=(1, 2), keepdims=True))
     for first, second in itertools.combinations(range(len(stems)), 2):
-        yield Item([song.names[first], song.names[second]], stems[[first, second]], song.rate)
+        yield Mix([song.names[first], song.names[second]], stems[[first, second]], song.rate)
 
 
-def estimates(decomposition: Decomposition, item: Item) -> Floats:
+def estimates(decomposition: Decomposition, item: Mix) -> Floats:
     """Return the sources [J, C, n] as the product writes them."""
     return np.concatenate(list(decomposition.blocks(len(item.stems))), axis=-1)
 
@@ -73,23 +73,23 @@ def mean_sdr(stems: Floats, guesses: Floats) -> float:
     return float(np.mean([_sdr(*pair) for pair in zip(stems, guesses, strict=True)]))
 
 
-def named_sdr(decomposition: Decomposition, item: Item) -> float:
+def named_sdr(decomposition: Decomposition, item: Mix) -> float:
     """Return the mean SDR when estimate j stands for source j."""
     return mean_sdr(item.stems, estimates(decomposition, item))
 
 
-def matched_sdr(decomposition: Decomposition, item: Item) -> float:
+def matched_sdr(decomposition: Decomposition, item: Mix) -> float:
     """Return the mean SDR under the best pairing of unnamed estimates with sources."""
     table = np.array([[_sdr(stem, guess) for stem in item.stems] for guess in estimates(decomposition, item)])
     return float(table[linear_sum_assignment(table, maximize=True)].mean())
 
 
-def untouched_sdr(item: Item) -> float:
+def untouched_sdr(item: Mix) -> float:
     """Return the mean SDR of doing nothing: every estimate is an equal share of the mixture."""
     return mean_sdr(item.stems, np.broadcast_to(item.stems.mean(axis=0), item.stems.shape))
 
 
-def oracle_grouped(decomposition: Decomposition, item: Item) -> Decomposition:
+def oracle_grouped(decomposition: Decomposition, item: Mix) -> Decomposition:
     """Give each component, loudest first, to the source whose squared error it lowers most (Ozerov et al., V-C)."""
     count, analysis = len(decomposition.gains), decomposition.analysis
     singles = decomposition._replace(owners=np.arange(count))

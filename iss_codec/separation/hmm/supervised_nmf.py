@@ -11,11 +11,11 @@ import numpy as np
 
 from iss_codec.nmf.initialise import random_factors
 from iss_codec.nmf.updates import Factorisation, Observation
-from iss_codec.separation.analysis import Analysis, Grid
-from iss_codec.separation.gain_prior import log_normalise, prior_terms
-from iss_codec.separation.markov import Chain, baum_welch
-from iss_codec.separation.masking import Decomposition, of_silence
-from iss_codec.separation.source_model import GRID, SourceModel
+from iss_codec.separation.analysis import Analysis, Framing
+from iss_codec.separation.decomposition import Decomposition, of_silence
+from iss_codec.separation.hmm.gain_prior import log_normalise, prior_terms
+from iss_codec.separation.hmm.markov import Chain, baum_welch
+from iss_codec.separation.hmm.source_model import GRID, SourceModel
 from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import IssError
 from iss_codec.support.progress import Progress, silent
@@ -31,10 +31,10 @@ FLOOR = 1e-5
 """Magnitudes under this share of the mean count as noise."""
 
 
-class Settings(NamedTuple):
+class HmmSettings(NamedTuple):
     """What the comparison with the paper varies. A model needs the grid and exponent that it was trained with."""
 
-    grid: Grid = GRID
+    grid: Framing = GRID
     components: int = 128
     weights: float | Sequence[float] = 0.1
     """The lambda of eq. 10, for all sources or for each."""
@@ -43,10 +43,10 @@ class Settings(NamedTuple):
     """On the spectrogram's magnitudes. The paper's is 2, which separated every development set less well."""
 
 
-DEFAULT = Settings()
+DEFAULT = HmmSettings()
 
 
-def train(examples: Iterable[Signal], settings: Settings = DEFAULT, progress: Progress = silent) -> SourceModel:
+def train(examples: Iterable[Signal], settings: HmmSettings = DEFAULT, progress: Progress = silent) -> SourceModel:
     """Learn bases from the examples' spectrograms (eq. 6), and the prior from the gains that go with them (section 4).
 
     Each example is read before the next is asked for. The model covers the band that they all have.
@@ -71,7 +71,7 @@ def train(examples: Iterable[Signal], settings: Settings = DEFAULT, progress: Pr
 
 
 def decompose(
-    mixture: Signal, models: Sequence[SourceModel], settings: Settings = DEFAULT, progress: Progress = silent
+    mixture: Signal, models: Sequence[SourceModel], settings: HmmSettings = DEFAULT, progress: Progress = silent
 ) -> Decomposition:
     """Explain the mixture by the models' bases, over the band that they and the mixture all cover (eq. 7)."""
     analysis = Analysis(mixture, settings.grid)
@@ -88,7 +88,7 @@ def decompose(
     return Decomposition(analysis, bases[None], np.concatenate(gains, axis=1), owners)
 
 
-def infer_gains(data: Floats, bases: Floats, priors: Sequence[Chain], settings: Settings) -> Floats:
+def infer_gains(data: Floats, bases: Floats, priors: Sequence[Chain], settings: HmmSettings) -> Floats:
     """Return G after one plain update from equal gains, and then the updates of eq. 19."""
     start = np.broadcast_to(data.sum(axis=0) / bases.sum(), (bases.shape[1], data.shape[1]))
     run = Factorisation(Observation(data, FLOOR**settings.exponent), bases, start, beta=0, exponent=1)

@@ -1,6 +1,6 @@
 """The two-dimensional deconvolution V_ij ~ sum_k,tau,phi W^tau_i-phi,k H^phi_k,j-tau and its updates.
 
-Equation numbers are those of the paper that nmf2d.py names. Templates W are [I, K, taus] and codes
+Equation numbers are those of the paper that sliding_nmf.py names. Templates W are [I, K, taus] and codes
 H are [K, phis, J]. With every shift of each written out, the model is one matrix product, and a gradient is that of
 plain NMF with the shifts summed back.
 """

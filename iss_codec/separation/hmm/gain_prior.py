@@ -5,7 +5,7 @@ It describes x_t = log(g_t / |g_t|), which no level changes. Equation numbers ar
 
 import numpy as np
 
-from iss_codec.separation.markov import Chain, infer
+from iss_codec.separation.hmm.markov import Chain, infer
 from iss_codec.support.arrays import Floats
 
 SOFTEST = 1e-8

@@ -6,8 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
-from iss_codec.separation.activity import Label
-from iss_codec.separation.table import Row, read_table
+from iss_codec.separation.guided.activity import Stretch
+from iss_codec.separation.guided.table import Row, read_table
 from iss_codec.support.errors import IssError
 
 HEADINGS = {
@@ -24,7 +24,7 @@ FORMULA_ERROR = re.compile(r"#[A-Z/0]+[!?]?|#{3,}")
 ADVICE = "each row needs a start, an end and a name, as in 0:12.5,30,vocals"
 
 
-class Layout(NamedTuple):
+class LabelColumns(NamedTuple):
     """Which column holds what. A file without a header has no other columns."""
 
     start: int
@@ -34,7 +34,7 @@ class Layout(NamedTuple):
     end_is_duration: bool = False
 
 
-def read_labels(path: Path, note: Callable[[str], None]) -> list[Label]:
+def read_labels(path: Path, note: Callable[[str], None]) -> list[Stretch]:
     """Return the file's labels in order. Each knows its row, so that later checks can name it too."""
     rows = [row for row in read_table(path, _holds_times, note) if not _is_remark(row)]
     layout, body = _find_layout(rows, path, note)
@@ -89,7 +89,7 @@ def _column(cells: list[str], meaning: str, taken: set[int | None]) -> int | Non
     return min(found)[-1] if found else None
 
 
-def _header_layout(cells: list[str]) -> Layout | None:
+def _header_layout(cells: list[str]) -> LabelColumns | None:
     if _count_times(cells):
         return None
     start = _column(cells, "start", set())
@@ -102,10 +102,10 @@ def _header_layout(cells: list[str]) -> Layout | None:
     if name is None:
         others = (column for column, cell in enumerate(cells) if cell and column not in {start, end, duration})
         name = next(others, len(cells))
-    return Layout(start, stop, name, tuple(cells), end is None)
+    return LabelColumns(start, stop, name, tuple(cells), end is None)
 
 
-def _find_layout(rows: list[Row], path: Path, note: Callable[[str], None]) -> tuple[Layout, list[Row]]:
+def _find_layout(rows: list[Row], path: Path, note: Callable[[str], None]) -> tuple[LabelColumns, list[Row]]:
     """Return the layout and the rows under the titles and the header."""
     first_data = next((index for index, row in enumerate(rows) if _holds_times(row.cells)), len(rows))
     for index in reversed(range(first_data)):
@@ -125,15 +125,15 @@ def _looks_like_label(row: Row) -> bool:
     return len(row.cells) >= 3 and _count_times(row.cells) > 0
 
 
-def _plain_layout(cells: list[str]) -> Layout:
+def _plain_layout(cells: list[str]) -> LabelColumns:
     """Start, end, name after any empty columns; or name, start, end when the times come last."""
     left = next((column for column, cell in enumerate(cells) if cell), 0)
     if len(cells) == left + 3 and parse_time(cells[left]) is None:
-        return Layout(left + 1, left + 2, left)
-    return Layout(left, left + 1, left + 2)
+        return LabelColumns(left + 1, left + 2, left)
+    return LabelColumns(left, left + 1, left + 2)
 
 
-def _label(row: Row, layout: Layout, path: Path) -> Label:
+def _label(row: Row, layout: LabelColumns, path: Path) -> Stretch:
     place = f"{path}, row {row.line}"
     width = max(len(layout.header), layout.start + 1, layout.end + 1, layout.name + 1)
     if len(row.cells) > width:
@@ -149,4 +149,4 @@ def _label(row: Row, layout: Layout, path: Path) -> Label:
 
     start = time(layout.start, "start")
     end = start + time(layout.end, "duration") if layout.end_is_duration else time(layout.end, "end")
-    return Label(start, end, re.sub("[ \xa0]+", " ", cells[layout.name]), place)
+    return Stretch(start, end, re.sub("[ \xa0]+", " ", cells[layout.name]), place)

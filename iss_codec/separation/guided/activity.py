@@ -19,7 +19,7 @@ OVERRUN_SECONDS = 1.0
 SURVEY_POINTS = 1000
 
 
-class Label(NamedTuple):
+class Stretch(NamedTuple):
     """One stretch in which a source plays, and the place to name if it is wrong."""
 
     start: float
@@ -28,7 +28,7 @@ class Label(NamedTuple):
     place: str
 
 
-def labels_from(activity: Activity) -> list[Label]:
+def labels_from(activity: Activity) -> list[Stretch]:
     """Return the labels of an activity that was given in Python."""
     labels = []
     for name, spans in activity.items():
@@ -39,11 +39,11 @@ def labels_from(activity: Activity) -> list[Label]:
             raise IssError(f"{place} is not a list of (start, end) pairs; give one like [(0, 12.5)]") from None
         if not isinstance(name, str) or all(start == end for start, end in pairs):
             raise IssError(f"{place} needs a name that is text and a stretch of some length, like [(0, 12.5)]")
-        labels += [Label(start, end, name, place) for start, end in pairs]
+        labels += [Stretch(start, end, name, place) for start, end in pairs]
     return labels
 
 
-def gather(labels: Iterable[Label], seconds: float, most: int, note: Callable[[str], None]) -> Activity:
+def gather(labels: Iterable[Stretch], seconds: float, most: int, note: Callable[[str], None]) -> Activity:
     """Check labels against a mixture of `seconds` and sort them by source.
 
     Names match whatever their case, letter width or final full stop, and the first spelling is kept.
@@ -85,11 +85,11 @@ def weaknesses(activity: Activity, seconds: float) -> Iterator[str]:
         yield f"{unlabelled:.0%} of the mixture has no label, so any source may take what sounds there"
 
 
-def _first_of(labels: list[Label]) -> str:
+def _first_of(labels: list[Stretch]) -> str:
     return labels[0].place + (f" and {len(labels) - 1} more" if len(labels) > 1 else "")
 
 
-def _check(label: Label, seconds: float) -> None:
+def _check(label: Stretch, seconds: float) -> None:
     start, end, name, place = label
     if not name.strip():
         raise IssError(f"{place} has no name; name the source that plays there")

@@ -12,15 +12,15 @@ from typing import Any, Self
 import numpy as np
 from numpy.lib import format as npy
 
-from iss_codec.separation.analysis import Grid
-from iss_codec.separation.markov import Chain
+from iss_codec.separation.analysis import Framing
+from iss_codec.separation.hmm.markov import Chain
 from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import IssError
 from iss_codec.support.limits import MAX_RATE, MIN_RATE
 from iss_codec.support.output import Outputs
 
 VERSION = 1
-GRID = Grid(0.096, 0.048)
+GRID = Framing(0.096, 0.048)
 """The grid of every model of this version."""
 MAX_COMPONENTS = 256
 MAX_GAUSSIANS = 256

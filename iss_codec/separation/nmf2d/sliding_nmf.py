@@ -9,15 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from iss_codec.nmf.divergence import beta_divergence
-from iss_codec.separation import deconvolution as model2d
-from iss_codec.separation.analysis import Analysis, Grid
-from iss_codec.separation.masking import Decomposition, of_silence
-from iss_codec.separation.sparsity import AdaptiveSparsity
+from iss_codec.separation.analysis import Analysis, Framing
+from iss_codec.separation.decomposition import Decomposition, of_silence
+from iss_codec.separation.nmf2d import deconvolution as model2d
+from iss_codec.separation.nmf2d.sparsity import AdaptiveSparsity
 from iss_codec.support.arrays import Floats
 from iss_codec.support.progress import Progress, silent
 from iss_codec.support.signal import Signal
 
-GRID = Grid(0.128, 0.064)
+GRID = Framing(0.128, 0.064)
 LOWEST_HERTZ = 40.0
 BANDS_PER_OCTAVE = 24
 LEVEL = 10.0
@@ -30,7 +30,7 @@ DECAY = 0.95
 SEPARABILITY_WEIGHT = 1 / 3
 
 
-class Settings(NamedTuple):
+class Nmf2dSettings(NamedTuple):
     """The variants that the paper compares."""
 
     beta: float = 1.0
@@ -46,7 +46,7 @@ class Settings(NamedTuple):
     lags: int = 7
 
 
-DEFAULT = Settings()
+DEFAULT = Nmf2dSettings()
 
 
 class Factors(NamedTuple):
@@ -58,7 +58,7 @@ class Factors(NamedTuple):
 
 
 def decompose(
-    mixture: Signal, sources: int, settings: Settings = DEFAULT, progress: Progress = silent
+    mixture: Signal, sources: int, settings: Nmf2dSettings = DEFAULT, progress: Progress = silent
 ) -> Decomposition:
     """Deconvolve the mixture's log-frequency spectrogram into one template and its codes for each source."""
     analysis = Analysis(mixture, GRID)
@@ -84,7 +84,7 @@ def log_frequency_bands(bins: int) -> Floats:
     return (triangles / triangles.sum(axis=0)).astype(np.float32)
 
 
-def deconvolve(power: Floats, sources: int, settings: Settings, progress: Progress = silent) -> Factors:
+def deconvolve(power: Floats, sources: int, settings: Nmf2dSettings, progress: Progress = silent) -> Factors:
     """Run the paper's Algorithm 1 on the power [I, J], from the random start that fits best after a trial."""
     data = power ** (settings.exponent / 2)
     data = data * (LEVEL / data.mean()) + model2d.FLOOR
@@ -115,7 +115,7 @@ def iterate(data: Floats, model: Floats, factors: Factors, penalty: Floats | flo
     return Factors(model2d.unit_norm(templates), codes, beta)
 
 
-def _trial(data: Floats, sources: int, settings: Settings, seed: int) -> tuple[float, Factors]:
+def _trial(data: Floats, sources: int, settings: Nmf2dSettings, seed: int) -> tuple[float, Factors]:
     """Return the divergence and the factors after plain iterations from a random start."""
     random = np.random.default_rng(seed)
     templates = model2d.unit_norm(random.uniform(0.1, 1, (len(data), sources, settings.lags)).astype(np.float32))

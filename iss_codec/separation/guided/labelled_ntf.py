@@ -11,21 +11,21 @@ import numpy as np
 
 from iss_codec.nmf.initialise import random_factors
 from iss_codec.nmf.updates import FLOOR
-from iss_codec.separation import ntf
-from iss_codec.separation.activity import Activity, active_frames
-from iss_codec.separation.analysis import Analysis, Grid
-from iss_codec.separation.masking import Decomposition, of_silence
+from iss_codec.separation.analysis import Analysis, Framing
+from iss_codec.separation.decomposition import Decomposition, of_silence
+from iss_codec.separation.guided import ntf
+from iss_codec.separation.guided.activity import Activity, active_frames
 from iss_codec.support.arrays import Bools, Floats, Ints
 from iss_codec.support.progress import Progress, silent
 from iss_codec.support.signal import Signal
 
-GRID = Grid(4096 / 44_100, 2048 / 44_100)
+GRID = Framing(4096 / 44_100, 2048 / 44_100)
 COMPONENTS = 12
 LEAK = 0.1
 """What every entry of Q and U starts with, since a zero could never change."""
 
 
-class Settings(NamedTuple):
+class GuidedSettings(NamedTuple):
     """The variants that the paper compares. The defaults of lambda and mu are its best."""
 
     purity: float = 3.0
@@ -42,11 +42,11 @@ class Settings(NamedTuple):
     """On the spectrogram's magnitudes. The paper's is 2, which did worse on the development mixtures."""
 
 
-DEFAULT = Settings()
+DEFAULT = GuidedSettings()
 
 
 def decompose(
-    mixture: Signal, activity: Activity, settings: Settings = DEFAULT, progress: Progress = silent
+    mixture: Signal, activity: Activity, settings: GuidedSettings = DEFAULT, progress: Progress = silent
 ) -> Decomposition:
     """Factorise the mixture's spectrogram, with each source's gains held at zero where it does not play.
 
@@ -81,7 +81,7 @@ def frame_weights(active: Bools, purity: float, balance: float) -> Floats:
     return weights / weights.max()
 
 
-def _guidance(analysis: Analysis, activity: Activity, owners: Ints, settings: Settings) -> tuple[Floats, Bools]:
+def _guidance(analysis: Analysis, activity: Activity, owners: Ints, settings: GuidedSettings) -> tuple[Floats, Bools]:
     """Return the frames' weights [N], and where each component may sound [K, N].
 
     A source may sound in every frame whose window touches its labels. Frames across a label's edge would count as a
@@ -96,7 +96,7 @@ def _guidance(analysis: Analysis, activity: Activity, owners: Ints, settings: Se
 
 
 def _initialise(
-    data: Floats, weights: Floats, allowed: Bools, places: int, settings: Settings, progress: Progress
+    data: Floats, weights: Floats, allowed: Bools, places: int, settings: GuidedSettings, progress: Progress
 ) -> ntf.Tensors:
     """Step 3: weighted NMF of the channels laid end to end gives W and H, and each component's pan gives Q and U."""
     frames, channels, bins = data.shape

@@ -9,15 +9,15 @@ import numpy as np
 
 from iss_codec.nmf.constraints import Constraint, Measure, constraint_terms
 from iss_codec.nmf.updates import FLOOR, Factorisation
-from iss_codec.separation import schedule
-from iss_codec.separation.analysis import BLOCK_FRAMES, Analysis, Grid
-from iss_codec.separation.grouping import group_blindly
-from iss_codec.separation.masking import Decomposition, of_silence
+from iss_codec.separation.adaptive import schedule
+from iss_codec.separation.adaptive.grouping import group_blindly
+from iss_codec.separation.analysis import BLOCK_FRAMES, Analysis, Framing
+from iss_codec.separation.decomposition import Decomposition, of_silence
 from iss_codec.support.arrays import Complexes, Floats
 from iss_codec.support.progress import Progress, silent
 from iss_codec.support.signal import Signal
 
-GRID = Grid(4096 / 44_100, 2048 / 44_100)
+GRID = Framing(4096 / 44_100, 2048 / 44_100)
 COMPONENTS = 20
 CHANNEL_ITERATIONS = 10
 SVD_ITERATIONS = 6
@@ -26,7 +26,7 @@ FRAME_SUM = 1000.0
 is the unit of the weights. At this level the paper's best fixed weights, 15 and 200, are near our best too."""
 
 
-class Settings(NamedTuple):
+class AdaptiveSettings(NamedTuple):
     """The variants that the paper compares, and one more."""
 
     logarithmic: bool = True
@@ -37,11 +37,11 @@ class Settings(NamedTuple):
     """Run the phases for each component on its own share of the cost. The paper runs them once, on the whole."""
 
 
-DEFAULT = Settings()
+DEFAULT = AdaptiveSettings()
 
 
 def decompose(
-    mixture: Signal, sources: int, settings: Settings = DEFAULT, progress: Progress = silent
+    mixture: Signal, sources: int, settings: AdaptiveSettings = DEFAULT, progress: Progress = silent
 ) -> Decomposition:
     """Factorise the mixture's magnitudes and group the components into `sources`."""
     analysis = Analysis(mixture, GRID)
@@ -75,7 +75,7 @@ def complex_svd_factors(spectrum: Complexes, components: int) -> tuple[Floats, F
 
 
 def factorise_with_prior(
-    data: Floats, bases: Floats, gains: Floats, settings: Settings, progress: Progress = silent
+    data: Floats, bases: Floats, gains: Floats, settings: AdaptiveSettings, progress: Progress = silent
 ) -> tuple[Floats, Floats]:
     """Return (B, G) after the search for the weights, if any, and the last phase."""
     run = Factorisation(data, bases, gains, beta=1)
@@ -87,7 +87,7 @@ def factorise_with_prior(
     return run.bases, run.gains
 
 
-def search_weights(run: Factorisation, data: Floats, settings: Settings, progress: Progress = silent) -> Floats:
+def search_weights(run: Factorisation, data: Floats, settings: AdaptiveSettings, progress: Progress = silent) -> Floats:
     """Advance `run` through phases 1 to 4 and return the weights, [I] or [1]."""
     floor = FLOOR * float(data.mean())
     by_frame = np.add(data.T, floor, order="C")

@@ -5,7 +5,7 @@ The paper drops the time lags from its matrix C = W'W for ease. Here C is applie
 
 import numpy as np
 
-from iss_codec.separation.deconvolution import convolve, onto_codes
+from iss_codec.separation.nmf2d.deconvolution import convolve, onto_codes
 from iss_codec.support.arrays import Bools, Floats
 
 INACTIVE = 1e-3

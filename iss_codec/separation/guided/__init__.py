@@ -1,0 +1,1 @@
+"""The method `guided`: from labels that say when each source plays."""

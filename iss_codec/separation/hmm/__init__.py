@@ -1,0 +1,1 @@
+"""The method `hmm`: from a trained model of each source."""
