@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from iss_codec.delivery.folder import select
 from iss_codec.delivery.song import find_songs, open_song
 from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import IssError
@@ -28,15 +29,21 @@ class LoadedSong:
     notes: list[str]
 
 
-def load_song(path: Path, mixture: Path | None = None) -> LoadedSong:
+def load_song(path: Path, mixture: Path | None = None, relate: bool = True) -> LoadedSong:
     """Read a folder of stems or a stem file into memory."""
-    with open_song([path], mixture) as song:
+    with open_song([path], mixture, relate) as song:
         first = song.stems[0]
         stems = np.empty((len(song.stems), first.channels, first.length), np.float32)
         for samples, signal in zip(stems, song.stems, strict=True):
             samples[:] = signal.read(0, first.length)
         mixed = song.mixture.read(0, first.length) if song.mixture else stems.sum(axis=0)
         return LoadedSong(song.names, song.colours, stems, mixed, first.rate, song.notes)
+
+
+def song_files(song: Path) -> list[Path]:
+    """Return every file that can bear on the song."""
+    selection = select([song], None)
+    return [*selection.stems, selection.mixture] if selection.mixture else selection.stems
 
 
 def name_songs(roots: Sequence[Path], note: Note = unheard) -> dict[str, Path]:

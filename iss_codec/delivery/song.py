@@ -30,7 +30,7 @@ class Song:
 
 
 @contextmanager
-def open_song(paths: Sequence[Path], mixture: Path | None = None) -> Iterator[Song]:
+def open_song(paths: Sequence[Path], mixture: Path | None = None, relate: bool = True) -> Iterator[Song]:
     """Open one folder, one stem file or a list of audio files.
 
     The mixture sets the rate, channels and length. Without one, each is the largest among the stems.

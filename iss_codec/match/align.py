@@ -1,20 +1,23 @@
 """Lining a mixture up with the one that was encoded, and lining the decoded stems up with it in turn."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from iss_codec.dsp.resample import advance, reach, resample
-from iss_codec.match.fingerprint import parse_fingerprint
+from iss_codec.match import witnesses
+from iss_codec.match.fingerprint import Fingerprint, parse_fingerprint
 from iss_codec.match.locate import Match, is_silent, is_unchanged, locate
 from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import WrongMixtureError
 from iss_codec.support.signal import Signal
 
 _BLOCK = 1 << 17
+_CODEC_IMBALANCE_DB = 1.0
+"""How far a codec and the fingerprint's own rounding may move one band against another."""
 
 
 class Shape(NamedTuple):
@@ -27,12 +30,16 @@ class Shape(NamedTuple):
 
 @dataclass(frozen=True)
 class Alignment:
-    """The given mixture is `gain` times the encoded one, `delay` samples later, counted at the encoder's rate."""
+    """The given mixture is `gain` times the encoded one, `delay` samples later, counted at the encoder's rate.
+
+    `difference` says what else has changed, which cannot be undone.
+    """
 
     encoded: Shape
     given: Shape
     delay: float = 0
     gain: float = 1.0
+    difference: str | None = None
 
     def describe(self) -> str | None:
         """Say in one line how the mixture has changed, or return None if it has not."""
@@ -53,7 +60,13 @@ class Alignment:
         tail = given.length / given.rate - (encoded.length + self.delay) / encoded.rate
         if abs(tail) >= 0.001:
             changes.append(f"runs {tail:.3f} s past the end" if tail > 0 else f"lacks the last {-tail:.3f} s")
-        return f"aligned the mixture, which {', '.join(changes)}" if changes else None
+        lines = [f"aligned the mixture, which {', '.join(changes)}"] if changes else []
+        if self.difference:
+            lines.append(
+                f"the mixture differs from the one that was encoded: {self.difference}, "
+                "so the stems will be wrong; give the version that the side information was made for"
+            )
+        return "; ".join(lines) or None
 
     def to_encoded(self, mixture: Signal) -> Signal:
         """Return the given mixture at the encoder's rate, timeline, channel count and level."""
@@ -95,8 +108,13 @@ class Alignment:
         return round(self.delay * self.given.rate / self.encoded.rate, 6)
 
 
-def align(mixture: Signal, fingerprint: bytes, rate: int, channels: int, length: int) -> Alignment:
-    """Find how `mixture` relates to the one of this rate, channels and length that the fingerprint was made from."""
+def align(
+    mixture: Signal, fingerprint: bytes, rate: int, channels: int, length: int, names: Sequence[str] = ()
+) -> Alignment:
+    """Find how `mixture` relates to the one of this rate, channels and length that the fingerprint was made from.
+
+    `names` are the stems', for saying which of them the mixture lacks.
+    """
     encoded, given = Shape(rate, channels, length), Shape(mixture.rate, mixture.channels, mixture.length)
     original = parse_fingerprint(fingerprint, *encoded)
     if original is None:
@@ -109,7 +127,27 @@ def align(mixture: Signal, fingerprint: bytes, rate: int, channels: int, length:
         raise WrongMixtureError(
             "this side information belongs to a different mixture; give the whole song that it was encoded for"
         )
-    return Alignment(encoded, given, *match)
+    found = Alignment(encoded, given, match.delay, match.gain)
+    difference = _question_witnesses(found, mixture, original, names) if original else None
+    if not difference and match.imbalance_db > _CODEC_IMBALANCE_DB:
+        difference = f"its tone is off by {match.imbalance_db:.1f} dB, as in another mix or an instrumental version"
+    return replace(found, difference=difference)
+
+
+def _question_witnesses(found: Alignment, mixture: Signal, original: Fingerprint, names: Sequence[str]) -> str | None:
+    """Say which stems are missing or changed, going by the witnesses that lie within the given mixture."""
+    restored, rate = found.to_encoded(mixture), found.encoded.rate
+    last = mixture.length * rate / mixture.rate - witnesses.frame_length(rate)
+    lacking, louder = list[str](), list[str]()
+    for witness in original.witnesses:
+        if 0 <= witness.start + found.delay <= last:
+            excess = witnesses.excess_db(witness, restored, original.layout.side, original.level)
+            if abs(excess) > witnesses.TOLERANCE_DB:
+                name = names[witness.stem] if witness.stem < len(names) else f"stem {witness.stem + 1}"
+                (lacking if excess < 0 else louder).append(name)
+    if lacking:
+        return f"it lacks {', '.join(lacking)}, or has much less of {'them' if lacking[1:] else 'it'}"
+    return f"it is much louder where {', '.join(louder)} should be" if louder else None
 
 
 def _remix(samples: Floats, channels: int, gain: float) -> Floats:

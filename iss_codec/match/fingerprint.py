@@ -6,18 +6,23 @@ depend on gain, and a peak is the sample that noise disturbs least.
 
 import math
 import struct
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from iss_codec.match import probes
+from iss_codec.match import probes, witnesses
 from iss_codec.match.probes import BLOCK, CENTRES, LOW_EDGES, Layout
+from iss_codec.match.witnesses import Witness
 from iss_codec.support.arrays import Floats, Ints
 from iss_codec.support.errors import FormatError
 from iss_codec.support.signal import Signal
 
 MIN_SIZE = 36
 MAX_SIZE = 256
+"""Without the witnesses."""
+WITNESS_BUDGET = 100 * witnesses.SIZE
+"""The bytes that a file needs for each stem before witnesses are worth their room."""
 MAX_DELAY_SECONDS = 2.3
 """Two seconds of lead-in and a codec's delay."""
 LEVEL_FLOOR = 2.0**-52
@@ -25,6 +30,7 @@ LEVEL_STEP_DB = 1 / 128
 SKEW_STEP = 1 / 16000
 
 _HEADER = struct.Struct(">B3sHHHhBB")
+_HAS_WITNESSES = 16
 _SPAN_SECONDS = 8
 _LIVE_LEVEL = 0.03
 """A cell this far below the strongest carries no probe."""
@@ -44,6 +50,7 @@ class Fingerprint:
     balance_db: Floats
     signs: Ints
     peaks: Ints
+    witnesses: tuple[Witness, ...] = ()
 
     @property
     def positions(self) -> Ints:
@@ -65,8 +72,8 @@ class Fingerprint:
         return probes.skew(*(self.sums(filtered, offsets + shift) for shift in (-step, 0, step)))
 
 
-def make_fingerprint(mixture: Signal, size: int) -> bytes:
-    """Return `size` bytes, held between MIN_SIZE and MAX_SIZE. A silent mixture takes fewer."""
+def make_fingerprint(mixture: Signal, size: int, stems: Sequence[Signal] = ()) -> bytes:
+    """Return `size` bytes, held between MIN_SIZE and MAX_SIZE, and the stems' witnesses. Silence takes fewer."""
     mid, side = probes.envelopes(mixture)
     use_side = bool(side.sum() > 4 * mid.sum())
     envelope = side if use_side else mid
@@ -79,8 +86,10 @@ def make_fingerprint(mixture: Signal, size: int) -> bytes:
     level_code = min(round(20 * math.log10(math.sqrt(powers.sum()) / LEVEL_FLOOR) / LEVEL_STEP_DB), 0xFFFF)
     onset = probes.find_onset(mixture, use_side, _level(level_code))
     found = Fingerprint(layout, onset, _level(level_code), 0.0, balance_db(powers), signs, peaks)
+    chosen = list(witnesses.choose_witnesses(mixture, stems, use_side, found.level)) if stems else []
+    tail = b"".join(witness.to_bytes() for witness in chosen) + bytes([len(chosen)]) if chosen else b""
     header = _HEADER.pack(
-        use_side << 3 | CENTRES.index(layout.centre),
+        _HAS_WITNESSES * bool(chosen) | use_side << 3 | CENTRES.index(layout.centre),
         (layout.start // BLOCK).to_bytes(3),
         -(-layout.span // BLOCK),
         onset,
@@ -88,7 +97,7 @@ def make_fingerprint(mixture: Signal, size: int) -> bytes:
         round(found.skews(filtered, np.array([layout.step]))[0] / SKEW_STEP),
         *(round(2 * ratio) + 128 for ratio in found.balance_db),
     )
-    return header + np.where(signs, (signs < 0) << 7 | peaks + 1, 0).astype(np.uint8).tobytes()
+    return header + np.where(signs, (signs < 0) << 7 | peaks + 1, 0).astype(np.uint8).tobytes() + tail
 
 
 def parse_fingerprint(data: bytes, rate: int, channels: int, length: int) -> Fingerprint | None:
@@ -96,7 +105,10 @@ def parse_fingerprint(data: bytes, rate: int, channels: int, length: int) -> Fin
     if data == _SILENT:
         return None
     malformed = FormatError("the mixture's fingerprint is corrupt; get a fresh copy of the side information")
+    data, found = _split_witnesses(data)
     if not MIN_SIZE <= len(data) <= MAX_SIZE:
+        raise malformed
+    if any(each.band >= witnesses.BANDS or each.start + witnesses.frame_length(rate) > length for each in found):
         raise malformed
     flags, first, blocks, onset, level_code, skew_code, *balance = _HEADER.unpack_from(data)
     start = int.from_bytes(first) * BLOCK
@@ -109,9 +121,17 @@ def parse_fingerprint(data: bytes, rate: int, channels: int, length: int) -> Fin
     if (codes == 128).any() or points.max() > layout.points:
         raise malformed
     balance_in_db = (np.array(balance) - 128) / 2
-    return Fingerprint(
-        layout, onset, _level(level_code), skew_code * SKEW_STEP, balance_in_db, signs, np.maximum(points - 1, 0)
-    )
+    peaks = np.maximum(points - 1, 0)
+    return Fingerprint(layout, onset, _level(level_code), skew_code * SKEW_STEP, balance_in_db, signs, peaks, found)
+
+
+def _split_witnesses(data: bytes) -> tuple[bytes, tuple[Witness, ...]]:
+    """Return the fingerprint as it would be without witnesses, and the witnesses. A wrong count leaves it malformed."""
+    if not data or not data[0] & _HAS_WITNESSES or not 0 < (size := witnesses.SIZE * data[-1]) < len(data) - 1:
+        return data, ()
+    first = len(data) - 1 - size
+    parts = (data[start : start + witnesses.SIZE] for start in range(first, first + size, witnesses.SIZE))
+    return bytes([data[0] ^ _HAS_WITNESSES]) + data[1:first], tuple(map(Witness.from_bytes, parts))
 
 
 def balance_db(powers: Floats) -> Floats:

@@ -30,10 +30,11 @@ _ROUNDING = 1e-5
 
 
 class Match(NamedTuple):
-    """mixture[n + delay] ≈ gain · original[n]."""
+    """mixture[n + delay] ≈ gain · original[n], with the balance of the bands off by `imbalance_db` at most."""
 
     delay: float
     gain: float
+    imbalance_db: float = 0.0
 
 
 def _sample_error(samples: Floats) -> float:
@@ -87,12 +88,12 @@ def locate(mixture: Signal, original: Fingerprint, length: int) -> Match | None:
     uncertainty = layout.step * (0.02 + 4 * math.sqrt(max(shortfall, 0) / original.live))
     delay = _snap(delay, uncertainty, growth, layout.rate / mixture.rate)
     powers = probes.band_powers(advance(signal, delay, length), layout)
-    if not powers.any() or np.abs(balance_db(powers) - original.balance_db).max() > MAX_IMBALANCE_DB:
+    if not powers.any() or (imbalance := np.abs(balance_db(powers) - original.balance_db).max()) > MAX_IMBALANCE_DB:
         return None
     gain = math.sqrt(powers.sum()) / original.level
     # A change within the level's own error is none. A codec's noise makes that error larger.
     is_level = abs(20 * math.log10(gain)) <= (0.05 if shortfall > 1e-4 else LEVEL_STEP_DB)
-    return Match(delay, polarity * (1.0 if is_level else gain))
+    return Match(delay, polarity * (1.0 if is_level else gain), float(imbalance))
 
 
 def _scores(filtered: Floats, original: Fingerprint, lags: int) -> Floats:

@@ -79,7 +79,7 @@ def test_a_mixture_is_never_a_stem(tmp_path):
         (["bass.wav", "Bass.flac"], "Bass.flac and .*bass.wav clash"),
         (["a.wav", "mixture.wav", "mixture.mp3"], "--mixture"),
         (["mixture.wav"], "no stems"),
-        ([f"{number}.wav" for number in range(33)], "33 stems"),
+        ([f"{number}.wav" for number in range(65)], "65 stems"),
     ],
 )
 def test_refusals(tmp_path, names, message):
