@@ -1,13 +1,19 @@
 """The job of `iss batch`: encoding one song."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from iss_codec.catalogue.run import Product
 from iss_codec.encoder.settings import Settings
 from iss_codec.jobs.encoding import encode_files
+from iss_codec.metrics.scores import Json
 
 SUFFIXES = (".iss", ".mixture.wav")
+
+
+def tuning(settings: Settings) -> str:
+    """Return the tuning in effect: a floor on SDR and the paper profile always aim at SDR."""
+    return "sdr" if settings.sdr is not None or settings.profile == "paper" else settings.tune
 
 
 @dataclass(frozen=True)
@@ -15,6 +21,13 @@ class Encode:
     """Makes what `iss encode` makes: the side information, and the mixture if the song has none."""
 
     settings: Settings
+
+    def recorded(self) -> Json:
+        """Return the settings that the ledger keeps."""
+        return asdict(self.settings) | {"tune": tuning(self.settings)}
+
+    def variant(self) -> None:
+        return None
 
     def paths(self, name: str) -> list[str]:
         return [name + suffix for suffix in SUFFIXES]
@@ -25,4 +38,6 @@ class Encode:
         made = {name + suffix: scratch / f"song{suffix}" for suffix in SUFFIXES}
         files = {path: file.read_bytes() for path, file in made.items() if file.exists()}
         notes = [note.replace(str(scratch / "song"), name) for note in notes]
-        return Product({"bytes": len(encoded.data), "kbps": encoded.bitrate}, files, notes)
+        return Product(
+            {"bytes": len(encoded.data), "kbps": encoded.bitrate, "tune": tuning(self.settings)}, files, notes
+        )

@@ -8,10 +8,13 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from iss_codec.encoder.settings import TUNINGS
 from iss_codec.support.errors import IssError
 from iss_codec.support.output import Outputs
 
 VERSION = 1
+FIRST_RELEASE = {"tune": "sdr"}
+"""What release 1.0.0 did where it had no setting. A digest leaves these values out, so its receipts still match."""
 
 
 def file_digest(path: Path) -> str:
@@ -23,6 +26,10 @@ def file_digest(path: Path) -> str:
 def digest(value: Any) -> str:
     """Return the SHA-256 of anything that JSON can hold."""
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+
+
+def _settings_digest(settings: Mapping[str, Any]) -> str:
+    return digest({key: value for key, value in settings.items() if (key, value) not in FIRST_RELEASE.items()})
 
 
 @dataclass(frozen=True)
@@ -52,10 +59,11 @@ class Ledger:
     """
 
     def __init__(self, folder: Path, command: str, settings: Mapping[str, Any], force: bool) -> None:
-        nearest = next(place for place in (folder, *folder.parents) if place.exists())
+        nearest = next((place for place in (folder, *folder.parents) if place.exists()), folder)
         if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
             raise IssError(f"{nearest} is not a folder that can be written to; choose another output")
-        self.folder, self._command, self._settings, self._force = folder, command, digest(settings), force
+        self.folder, self._command, self._settings, self._force = folder, command, _settings_digest(settings), force
+        self._tunings = {_settings_digest({**settings, "tune": tune}): tune for tune in TUNINGS}
 
     def finished(self, item: Item) -> Any | None:
         """Return the stored result if it is for these settings and this input, and its files are intact."""
@@ -74,33 +82,44 @@ class Ledger:
             if receipt is None or not self._intact(receipt, path):
                 problem = "exists and is not as this command left it"
             elif receipt.settings != self._settings:
-                problem = "was made with other settings"
+                tune = self._tunings.get(receipt.settings)
+                problem = f"was made with --tune {tune}" if tune else "was made with other settings"
             elif receipt.source != item.source and receipt.key != item.key:
                 problem = f"was made from {receipt.source}"
             else:
                 continue
             raise IssError(f"{file} {problem}; add -f to overwrite it, or choose another folder")
 
-    def record(self, item: Item, files: Mapping[str, bytes], result: Any) -> None:
-        """Write the files and their receipt together."""
+    def record(self, item: Item, files: Mapping[str, bytes], result: Any, prune: bool = False) -> None:
+        """Write the files and their receipt together. `prune` removes the item's other files, unless they changed."""
         self.check(item, files)
+        earlier = self._read(item) if prune else None
         digests = {path: hashlib.sha256(content).hexdigest() for path, content in files.items()}
         receipt = _Receipt(VERSION, self._settings, item.source, item.key, digests, result)
         with Outputs(overwrite=True) as outputs:
             outputs.stage(self._path(item)).write_text(json.dumps(asdict(receipt), allow_nan=False))
             for path, content in files.items():
                 outputs.stage(self.folder / path).write_bytes(content)
+        if earlier:
+            self._remove(earlier, earlier.files.keys() - files.keys())
+
+    def _remove(self, receipt: _Receipt, paths: Iterable[str]) -> None:
+        for path in paths:
+            file = self.folder / path
+            if file.resolve().is_relative_to(self.folder.resolve()) and self._intact(receipt, path):
+                file.unlink()
 
     def _path(self, item: Item) -> Path:
         return self.folder / ".iss" / f"{self._command}-{digest(item.name)[:24]}.json"
 
     def _read(self, item: Item) -> _Receipt | None:
-        """A receipt that is missing, damaged or from another release counts as none."""
+        """A receipt that is missing, damaged or of another layout counts as none."""
         try:
             receipt = _Receipt(**json.loads(self._path(item).read_bytes()))
         except (FileNotFoundError, NotADirectoryError, ValueError, TypeError):
             return None
-        return receipt if receipt.version == VERSION and isinstance(receipt.files, dict) else None
+        well_formed = isinstance(receipt.files, dict) and isinstance(receipt.settings, str)
+        return receipt if receipt.version == VERSION and well_formed else None
 
     def _intact(self, receipt: _Receipt, path: str) -> bool:
         file = self.folder / path

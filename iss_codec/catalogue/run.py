@@ -11,7 +11,7 @@ from typing import Protocol
 import iss_codec
 from iss_codec.catalogue.ledger import Item, Ledger, digest, file_digest
 from iss_codec.catalogue.workers import Call, Failure, Outcomes, attempt
-from iss_codec.delivery.folder import select
+from iss_codec.delivery.collection import song_files
 from iss_codec.metrics.scores import Json
 
 
@@ -29,6 +29,9 @@ class Job(Protocol):
 
     def paths(self, name: str) -> list[str]:
         """Return every file that the song of this name may produce."""
+
+    def variant(self) -> str | None:
+        """Return what shapes the result beside the ledger's settings. If it changes, the songs are done again."""
 
     def __call__(self, name: str, song: Path, scratch: Path) -> Product: ...
 
@@ -73,7 +76,7 @@ def run_catalogue(
 
 def _plan(songs: Mapping[str, Path], job: Job, ledger: Ledger) -> tuple[dict[str, Json | Failure], list[Item]]:
     """Return the outcomes that need no work, and the songs that do."""
-    software = _software_digest()
+    software = [_software_digest(), job.variant()]
     outcomes: dict[str, Json | Failure] = {}
     waiting = []
     for name, path in songs.items():
@@ -100,9 +103,7 @@ def _keep(item: Item, product: Product | Failure, ledger: Ledger, note: Callable
 
 def _input_digest(song: Path) -> str:
     """Digest the names and contents of the files that make the song."""
-    selection = select([song], None)
-    files = [*selection.stems, selection.mixture] if selection.mixture else selection.stems
-    return digest([(file.name, file_digest(file)) for file in files])
+    return digest([(file.name, file_digest(file)) for file in song_files(song)])
 
 
 def _software_digest() -> str:

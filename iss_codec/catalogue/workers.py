@@ -10,8 +10,10 @@ import subprocess
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -25,6 +27,7 @@ Outcomes: TypeAlias = Generator[tuple[int, Any], None, None]
 """The index of each task with its result or its Failure, in the order that they finish."""
 
 ATTEMPTS = 3
+HEARTBEAT_SECONDS = 0.25
 BLAS_SETTINGS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
@@ -54,7 +57,7 @@ def run_isolated(task: Call, threads: int, stop: threading.Event | None = None) 
     """Return the task's result or a Failure. A process that dies is replaced; an exception is final."""
     stop = stop or threading.Event()
     for _ in range(ATTEMPTS):
-        with tempfile.TemporaryDirectory(prefix="iss-worker-") as name:
+        with tempfile.TemporaryDirectory(prefix="iss-worker-", ignore_cleanup_errors=True) as name:
             folder = Path(name)
             (folder / "task").write_bytes(pickle.dumps(task))
             status = _run_process(folder, threads, stop)
@@ -70,11 +73,20 @@ def _run_process(folder: Path, threads: int, stop: threading.Event) -> int:
     settings = dict.fromkeys(BLAS_SETTINGS, "1")
     settings.update(ISS_THREADS=str(threads), TMPDIR=str(folder), PYTHONPATH=os.pathsep.join(sys.path))
     command = [sys.executable, "-P", "-c", f"import sys, {__name__} as workers; workers.work(sys.argv[1])", str(folder)]
-    # A session of its own keeps Ctrl-C from reaching the process, which would print a traceback.
-    with subprocess.Popen(command, stdin=subprocess.PIPE, env=os.environ | settings, start_new_session=True) as process:
-        while process.poll() is None:
-            if stop.wait(0.05):
+    with subprocess.Popen(
+        command,
+        stdin=subprocess.DEVNULL,
+        stdout=subprocess.PIPE,
+        env=os.environ | settings,
+        # Either keeps Ctrl-C from reaching the process, which would print a traceback. The second is for Windows.
+        start_new_session=True,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+    ) as process:
+        while process.returncode is None:
+            if stop.is_set():
                 process.kill()
+            with suppress(subprocess.TimeoutExpired):
+                process.communicate(timeout=0.05)
     return process.returncode
 
 
@@ -102,7 +114,12 @@ def work(name: str) -> None:
 
 
 def _leave_with_parent(folder: Path) -> None:
-    """Standard input ends when the parent does, however it dies."""
-    os.read(0, 1)
+    """Write to the parent's pipe until that fails, as it does once the parent is gone, however it died.
+
+    Waiting in a read would do on POSIX. On Windows it locks the stream, and numpy then hangs while it is imported.
+    """
+    with suppress(OSError):
+        while os.write(1, b"."):
+            time.sleep(HEARTBEAT_SECONDS)
     shutil.rmtree(folder, ignore_errors=True)
     os._exit(1)

@@ -8,7 +8,6 @@ Running the same command again resumes. A song that fails is reported, and the o
 
 import argparse
 from collections.abc import Mapping
-from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 
@@ -60,10 +59,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    settings = settings_from(args)
-    ledger = Ledger(args.output, "batch", asdict(settings), args.force)
-    tally = run_songs(args, name_songs([args.root]), Encode(settings), ledger)
-    rows = [[printable(name), str(song["bytes"]), figure_text(song["kbps"])] for name, song in tally.results.items()]
+    job = Encode(settings_from(args))
+    ledger = Ledger(args.output, "batch", job.recorded(), args.force)
+    tally = run_songs(args, name_songs([args.root], note), job, ledger)
+    rows = [
+        [printable(name), str(song["bytes"]), figure_text(song["kbps"]), song["tune"]]
+        for name, song in tally.results.items()
+    ]
     if rows:
-        print(table([["song", "bytes", "kbit/s"], *rows]))
+        print(table([["song", "bytes", "kbit/s", "tune"], *rows]))
     return exit_status(tally)

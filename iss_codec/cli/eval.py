@@ -1,10 +1,12 @@
-"""Score estimated stems against the true ones, paired by name. All figures are in dB.
+"""Score estimated stems against the true ones, paired by name. All figures but the score are in dB.
 
 SDR       a stem's energy over its error's
 ΔSDR      the lead over the oracle Wiener filter
 SI-SDR    SDR after the best gain
 NMR       the error over what the stem masks; lower is better
 BSS ...   SDR, SIR and SAR of BSS Eval, and that SDR's lead over the oracle
+v4 ...    BSS Eval v4 as museval gives it, for comparing with MUSDB18 papers
+Score     Zimtohrli's prediction of what listeners would say, from 1 to 5
 
   iss eval stems/ decoded/ --json
 """
@@ -14,9 +16,19 @@ from pathlib import Path
 
 from iss_codec.cli.console import note, printable
 from iss_codec.metrics.compare import compare
-from iss_codec.metrics.scores import LABELS
+from iss_codec.metrics.scores import LABELS, OVERALL_LABELS
 from iss_codec.report.results import as_json
-from iss_codec.report.text import figure_text, table
+from iss_codec.report.text import PREDICTED, figure_text, table
+
+
+def add_no_score(parser: argparse.ArgumentParser) -> None:
+    """Add --no-score, as `predict`."""
+    parser.add_argument(
+        "--no-score",
+        dest="predict",
+        action="store_false",
+        help="leave out the predicted listening score, which is slow",
+    )
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,16 +40,21 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="what the oracle filters (default: the song's own, or the stems' sum)",
     )
+    add_no_score(parser)
     parser.add_argument("--json", action="store_true", help="print JSON in place of a table")
 
 
 def run(args: argparse.Namespace) -> None:
-    scores = compare(args.reference, args.estimate, args.mixture, note)
+    scores = compare(args.reference, args.estimate, args.mixture, args.predict, note)
     if args.json:
         print(as_json(scores), end="")
         return
-    rows = [["stem", *LABELS.values()]]
+    keys = list(scores["mean"])
+    rows = [["stem", *(LABELS[key] for key in keys)]]
     for stem in [*scores["stems"], {"name": "mean", "silent": False, **scores["mean"]}]:
-        cells = ["silent"] if stem["silent"] else [figure_text(stem[key]) for key in LABELS]
-        rows.append([printable(stem["name"]), *cells])
+        first, *cells = (figure_text(stem[key]) for key in keys)
+        rows.append([printable(stem["name"]), "silent" if stem["silent"] else first, *cells])
     print(table(rows))
+    if overall := scores["overall"]:
+        known = [f"{OVERALL_LABELS[key].lower()} {value:.2f}" for key, value in overall.items() if value is not None]
+        note("; ".join([PREDICTED, *known]))

@@ -52,7 +52,7 @@ def run(args: argparse.Namespace) -> None:
     for library in ("matplotlib", "statsmodels"):
         import_extra(library)
     study = Study(sorted(set(args.sizes)), args.seconds, args.literal, args.full_grid)
-    songs = name_songs(args.songs)
+    songs = name_songs(args.songs, note)
     with Outputs(args.force, protect=songs.values()) as outputs:
         data, third, fourth = (outputs.stage(args.output / name) for name in FILES)
         # Every song is read once beforehand, so that a bad one is refused before the long search.
@@ -63,7 +63,7 @@ def run(args: argparse.Namespace) -> None:
             text = as_json(measure_figures(songs, study, progress))
         document = json.loads(text)
         for path, content in ((data, text), (third, figure_3(document)), (fourth, figure_4(document))):
-            path.write_text(content, encoding="utf-8")
+            path.write_bytes(content.encode("utf-8"))
     print(_gain_table(document))
     note(f"wrote {', '.join(FILES)} to {args.output}")
 

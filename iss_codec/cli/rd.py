@@ -1,6 +1,7 @@
 """Measure rate-distortion curves from real files, beside Opus, AAC and the oracle Wiener filter.
 
 DIR gets results.json, results.csv, SVG plots, and index.html with the plots, tables and a player.
+With Zimtohrli installed, plots/overview.svg shows the predicted listening score beside SDR.
 Rates are kbit/s per stem. Running the same command again resumes.
 
   iss rd musdb18hq/test -o report/ --rates 1 4 16
@@ -12,17 +13,20 @@ from collections.abc import Callable
 from dataclasses import asdict
 from pathlib import Path
 
+from iss_codec.catalogue.batch import tuning
 from iss_codec.catalogue.ledger import Item, Ledger
 from iss_codec.catalogue.run import Tally
 from iss_codec.cli.batch import add_workers, exit_status, run_songs
 from iss_codec.cli.console import add_output, note
+from iss_codec.cli.eval import add_no_score
 from iss_codec.delivery.collection import name_songs
-from iss_codec.encoder.settings import PROFILES, Settings
+from iss_codec.encoder.settings import PROFILES, TUNINGS, Settings
+from iss_codec.metrics.hearing import can_predict
 from iss_codec.metrics.scores import metric_keys
 from iss_codec.report.report import report_files, report_paths
 from iss_codec.report.results import assemble
 from iss_codec.report.sweep import BASELINES, Sweep
-from iss_codec.report.text import summary_text
+from iss_codec.report.text import PREDICTED, summary_text
 from iss_codec.support.extras import import_extra
 
 REPORT = Item(name="", source="", key="")
@@ -61,6 +65,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="for iss (default: 1 2 4 8 16 32)",
     )
     add("--profile", choices=PROFILES, default=Settings().profile, help="as for `iss encode`")
+    add("--tune", choices=TUNINGS, default=Settings().tune, help="as for `iss encode`")
     add("--effort", type=int, default=Settings().effort, help="as for `iss encode`")
     add(
         "--baselines",
@@ -78,7 +83,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="KBPS",
         help="for Opus and AAC (default: 8 16 32 64 128)",
     )
-    add("--bss-eval", action="store_true", help="add BSS Eval's SDR, SIR and SAR, which is several times slower")
+    add("--bss-eval", action="store_true", help="add BSS Eval and BSS Eval v4, which are slow")
+    add_no_score(parser)
     add(
         "--excerpt",
         type=_number(0, 30),
@@ -91,9 +97,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     sweep = _sweep_from(args)
-    songs = name_songs(args.songs)
-    ledger = Ledger(args.output, "rd", asdict(sweep), args.force)
-    ledger.check(REPORT, report_paths(songs, metric_keys(sweep.bss_eval)))
+    songs = name_songs(args.songs, note)
+    ledger = Ledger(args.output, "rd", sweep.recorded() | ({} if args.predict else {"score": False}), args.force)
+    ledger.check(REPORT, report_paths(songs, metric_keys(sweep.bss_eval, sweep.score)))
     tally = run_songs(args, songs, sweep, ledger)
     if tally.results:
         _report(sweep, tally, ledger)
@@ -102,7 +108,7 @@ def run(args: argparse.Namespace) -> int:
 
 def _sweep_from(args: argparse.Namespace) -> Sweep:
     """Refuse bad settings and missing libraries now, not after the first song."""
-    Settings(profile=args.profile, effort=args.effort)
+    settings = Settings(profile=args.profile, effort=args.effort, tune=args.tune)
     import_extra("matplotlib")
     if args.bss_eval:
         import_extra("fast_bss_eval")
@@ -114,16 +120,20 @@ def _sweep_from(args: argparse.Namespace) -> Sweep:
         baseline_rates=tuple(sorted(set(map(float, args.baseline_rates)))),
         bss_eval=args.bss_eval,
         excerpt_seconds=args.excerpt,
+        tune=tuning(settings),
+        score=args.predict and can_predict(note),
     )
 
 
 def _report(sweep: Sweep, tally: Tally, ledger: Ledger) -> None:
     results = assemble(asdict(sweep), [result["song"] for result in tally.results.values()], tally.failures)
     excerpts = {name: result["excerpt"] for name, result in tally.results.items()}
-    ledger.record(REPORT, report_files(results, excerpts), None)
+    ledger.record(REPORT, report_files(results, excerpts), None, prune=True)
     for song in results["songs"]:
         for point in song["points"]:
             if point["refused"]:
                 note(f"{song['name']}: no point at {point['target_kbps']:g} kbit/s per stem: {point['refused']}")
     print(summary_text(results))
+    if sweep.score:
+        note(PREDICTED)
     note(f"wrote the report; open {ledger.folder / 'index.html'}")

@@ -8,7 +8,8 @@ import numpy as np
 from iss_codec.delivery.collection import LoadedSong, load_song
 from iss_codec.delivery.song import Song, open_song
 from iss_codec.metrics.bss import MAX_STEMS_FOR_SIR
-from iss_codec.metrics.scores import Json, Scorer, mean_scores, metric_keys
+from iss_codec.metrics.hearing import can_predict
+from iss_codec.metrics.scores import Json, Scorer
 from iss_codec.support.errors import IssError
 from iss_codec.support.names import file_names, fold
 from iss_codec.support.signal import Signal
@@ -17,24 +18,23 @@ VERSION = 1
 LENGTH_SLACK_SECONDS = 1
 
 
-def compare(reference: Path, estimate: Path, mixture: Path | None, note: Callable[[str], None]) -> Json:
+def compare(reference: Path, estimate: Path, mixture: Path | None, predict: bool, note: Callable[[str], None]) -> Json:
     """Return what `iss eval --json` prints. Stems pair up by name; those without a partner are left out."""
     song = load_song(reference, mixture)
     for remark in song.notes:
         note(f"{reference}: {remark}")
     estimates = np.zeros_like(song.stems)
-    with open_song([estimate]) as estimated:
+    with open_song([estimate], relate=False) as estimated:
         for remark in estimated.notes:
             note(f"{estimate}: {remark}")
         partners = _pair(song, estimated, estimate, note)
         _check_shape(song, estimated.stems[0], estimate, note)
         for index, signal in partners.items():
             estimates[index] = signal.read(0, estimates.shape[-1])
-    scores = Scorer(song.names, song.stems, song.mixture, song.rate, with_bss=True).score(estimates)["stems"]
-    if sum(not stem["silent"] for stem in scores) > MAX_STEMS_FOR_SIR:
+    scorer = Scorer(song.names, song.stems, song.mixture, song.rate, True, predict and can_predict(note))
+    if sum(stem.any() for stem in song.stems) > MAX_STEMS_FOR_SIR:
         note(f"SIR and SAR are left out: they take too much memory for more than {MAX_STEMS_FOR_SIR} stems")
-    stems = [scores[index] for index in partners]
-    return {"format": "iss-eval", "version": VERSION, "mean": mean_scores(stems, metric_keys(True)), "stems": stems}
+    return {"format": "iss-eval", "version": VERSION, **scorer.score(estimates, partners)}
 
 
 def _pair(song: LoadedSong, estimated: Song, path: Path, note: Callable[[str], None]) -> dict[int, Signal]:

@@ -1,9 +1,9 @@
 """Rate-distortion plots, drawn from the points of results.json."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
-from iss_codec.metrics.scores import LABELS, Json
+from iss_codec.metrics.scores import LABELS, SCORE, Json
 from iss_codec.report.results import RATELESS, SYSTEMS, curve
 from iss_codec.report.style import COLOURS, INK, figure, rate_axis, svg
 
@@ -23,30 +23,59 @@ LOOKS: dict[str, dict[str, Any]] = {
 """The mixture has no line: it lies so far below the rest that it would squeeze them."""
 
 
+_SCORE_TITLES = {
+    SCORE: "Predicted score",
+    "worst_stem": "Worst stem's predicted score",
+    "karaoke": "Karaoke's predicted score",
+}
+_OVERVIEW = ("iss", "opus-corrected", "opus")
+
+
 def plot(points: Sequence[Json], metric: str, subject: str, narrow: bool = False) -> str:
     """Return an SVG of one metric against the real rate, for a song's points or the mean over songs."""
     with figure(*(NARROW if narrow else ())) as drawing:
         axes = drawing.subplots()
-        rates: list[float] = []
-        for system, look in LOOKS.items():
-            if not (pairs := curve(points, system, metric)):
-                continue
-            if system in RATELESS:
-                axes.axhline(pairs[0][1], label=SYSTEMS[system], **look)
-            else:
-                axes.plot(*zip(*pairs, strict=True), label=SYSTEMS[system], markeredgewidth=0, **look)
-                rates += [rate for rate, _ in pairs]
-        rate_axis(axes, rates or [1])
-        better = "lower" if metric == "nmr" else "higher"
-        axes.set_title(f"{LABELS[metric]} in dB, {subject} ({better} is better)", pad=10)
-        axes.locator_params(axis="y", nbins=9, steps=[1, 2, 5, 10])
-        axes.margins(y=0.07)
-        if axes.lines:
-            _legend(drawing, axes, columns=2 if narrow else 3)
+        _draw(axes, points, metric, LOOKS)
+        if metric in _SCORE_TITLES:
+            title = f"{_SCORE_TITLES[metric]}, 1 to 5," + ("\n" if narrow else " ") + subject
+        else:
+            title = f"{LABELS[metric]} in dB, {subject} ({'lower' if metric == 'nmr' else 'higher'} is better)"
+        axes.set_title(title, pad=10)
+        _legend(drawing, axes, columns=2 if narrow else 3)
         return svg(drawing)
+
+
+def overview(points: Sequence[Json], narrow: bool = False) -> str:
+    """Return an SVG of iss and Opus in two panels: the predicted score, then SDR."""
+    with figure(*((NARROW[0], 6.2) if narrow else (8.4, 3.4))) as drawing:
+        panels = drawing.subplots(*((2, 1) if narrow else (1, 2)))
+        titles = {SCORE: "Predicted listening score, 1 to 5 (Zimtohrli)", "sdr": "SDR in dB"}
+        for axes, (metric, title) in zip(panels, titles.items(), strict=True):
+            _draw(axes, points, metric, _OVERVIEW)
+            axes.set_title(title, pad=10)
+        _legend(drawing, panels[0], columns=3)
+        return svg(drawing)
+
+
+def _draw(axes: Any, points: Sequence[Json], metric: str, systems: Iterable[str]) -> None:
+    rates: list[float] = []
+    for system in systems:
+        if not (pairs := curve(points, system, metric)):
+            continue
+        if system in RATELESS:
+            axes.axhline(pairs[0][1], label=SYSTEMS[system], **LOOKS[system])
+        else:
+            axes.plot(*zip(*pairs, strict=True), label=SYSTEMS[system], markeredgewidth=0, **LOOKS[system])
+            rates += [rate for rate, _ in pairs]
+    rate_axis(axes, rates or [1])
+    axes.locator_params(axis="y", nbins=9, steps=[1, 2, 5, 10])
+    axes.margins(y=0.07)
+    if metric in _SCORE_TITLES:
+        axes.set_ylim(top=5.05)
 
 
 def _legend(drawing: Any, axes: Any, columns: int) -> None:
     """Legends fill column by column; with the oracle second, each codec's two curves share a column."""
     lines = sorted(axes.lines, key=lambda line: line.get_label() not in (SYSTEMS["iss"], SYSTEMS["oracle"]))
-    drawing.legend(handles=lines, loc="outside lower center", ncols=columns, fontsize=10)
+    if lines:
+        drawing.legend(handles=lines, loc="outside lower center", ncols=columns, fontsize=10)

@@ -7,15 +7,19 @@ const row = (...cells) => element("tr", {}, ...cells);
 const heading = (...content) => element("th", { scope: "col" }, ...content);
 const cell = (...content) => element("td", {}, ...content);
 
+const SCORES = ["zimtohrli", "worst_stem", "karaoke"].filter((key) => key in DATA.plots);
+const metrics = [...new Set([...SCORES, ...results.metrics])];
+const figureOf = (point, key) => number({ ...point.mean, ...point.overall }[key], SCORES.includes(key) ? 2 : 1);
+
 function choice(group, text, description, action) {
   const input = element("input", { type: "radio", name: group, "aria-label": description });
   input.onchange = action;
   return element("label", {}, input, element("span", {}, text));
 }
 
-function showPlot(place, src, metric) {
+function showPlot(place, src, what) {
   const narrow = element("source", { media: "(max-width: 520px)", srcset: DATA.narrow + src });
-  const image = element("img", { src, alt: `${labels[metric]} against rate; the table below has the figures` });
+  const image = element("img", { src, alt: `${what} against rate; the table below has the figures` });
   place.replaceChildren(element("picture", {}, narrow, image));
 }
 
@@ -23,17 +27,17 @@ function pointCells(point, columns) {
   const target = cell(String(point.target_kbps ?? "–"));
   if (point.refused) return [target, element("td", { colspan: columns + 1 }, point.refused)];
   const stems = (point.stems ?? []).map(({ silent, sdr }) => (silent ? "silent" : number(sdr)));
-  const scores = results.metrics.map((key) => number(point.mean[key]));
+  const scores = metrics.map((key) => figureOf(point, key));
   return [target, ...[number(point.target_kbps && point.kbps, 2), ...scores, ...stems].map((text) => cell(text))];
 }
 
 function pointTable(points, stems) {
-  const titles = ["System", "Target", "kbit/s", ...results.metrics.map((key) => labels[key])];
+  const titles = ["System", "Target", "kbit/s", ...metrics.map((key) => labels[key])];
   const stemTitles = stems.map((name) => heading(element("bdi", { title: name }, name), " SDR"));
   const groups = Object.entries(systems).map(([system, label]) => {
     const rows = points
       .filter((point) => point.system === system)
-      .map((point) => row(...pointCells(point, results.metrics.length + stems.length)));
+      .map((point) => row(...pointCells(point, metrics.length + stems.length)));
     rows[0]?.prepend(element("th", { scope: "rowgroup", rowspan: rows.length }, label));
     return rows.length ? element("tbody", {}, ...rows) : "";
   });
@@ -41,9 +45,10 @@ function pointTable(points, stems) {
   return element("table", {}, head, ...groups);
 }
 
-function deltaCell({ percent, overlap, reason }) {
+function deltaCell({ metric, percent, overlap, reason }) {
   if (percent === null) return cell(element("small", {}, reason));
-  const range = `${number(overlap[0], 0)} to ${number(overlap[1], 0)} dB`;
+  const [digits, unit] = SCORES.includes(metric) ? [1, ""] : [0, " dB"];
+  const range = `${number(overlap[0], digits)} to ${number(overlap[1], digits)}${unit}`;
   return cell(element("strong", {}, `${signed(percent, 0)} %`), element("small", {}, range));
 }
 
@@ -53,7 +58,8 @@ function showDeltas(panel, deltas) {
     const cells = deltas.filter(({ baseline }) => baseline === name).map(deltaCell);
     return element("tbody", {}, row(element("th", { scope: "row" }, systems[name]), ...cells));
   });
-  const head = element("thead", {}, row(...["Against", "Equal SDR", "Equal NMR"].map((title) => heading(title))));
+  const titles = [...new Set(deltas.map(({ metric }) => `Equal ${labels[metric]}`))];
+  const head = element("thead", {}, row(...["Against", ...titles].map((title) => heading(title))));
   panel.hidden = !deltas.length;
   panel.replaceChildren(
     element("h3", {}, "Bjøntegaard delta-rate"),
@@ -64,13 +70,14 @@ function showDeltas(panel, deltas) {
 
 function showSummary() {
   const { settings, songs, summary, failures } = results;
-  const facts = [counted(songs.length, "song"), `${settings.profile} profile`, `effort ${settings.effort}`];
-  byId("facts").textContent = [...facts, `iss ${results.software.iss}`].join(" · ");
+  const facts = [counted(songs.length, "song"), `${settings.profile} profile`, `${settings.tune} tuning`];
+  byId("facts").textContent = [...facts, `effort ${settings.effort}`, `iss ${results.software.iss}`].join(" · ");
+  byId("about-scores").hidden = !SCORES.length;
   byId("failures").hidden = !failures.length;
   const items = failures.map(({ name, error }) => element("li", {}, element("strong", {}, name), `: ${error}`));
   byId("failures").querySelector("ul").append(...items);
-  for (const key of results.metrics) {
-    const show = () => showPlot(byId("mean-plot"), DATA.plots[key], key);
+  for (const key of metrics) {
+    const show = () => showPlot(byId("mean-plot"), DATA.plots[key], labels[key]);
     byId("metrics").append(choice("metric", labels[key], labels[key], show));
   }
   byId("metrics").querySelector("input").click();
@@ -125,7 +132,7 @@ function showPlayer(song, excerpt) {
 function showSong() {
   const index = byId("song").selectedIndex;
   const song = results.songs[index];
-  showPlot(byId("song-plot"), DATA.songs[index].plot, "sdr");
+  showPlot(byId("song-plot"), DATA.songs[index].plot, SCORES.length ? "Predicted score and SDR" : "SDR");
   showDeltas(byId("song-deltas"), song.delta_rates);
   byId("song-table").replaceChildren(pointTable(song.points, song.stems));
   showPlayer(song, DATA.songs[index].excerpt);

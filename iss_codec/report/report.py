@@ -1,16 +1,19 @@
 """The files of a sweep's report, all made from the content of results.json."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from urllib.parse import quote
 
 from iss_codec.listen.page import render_page
-from iss_codec.metrics.scores import LABELS, Json
-from iss_codec.report.plots import plot
-from iss_codec.report.results import SYSTEMS, as_csv, as_json
+from iss_codec.metrics.scores import SCORE, Json
+from iss_codec.report.plots import overview, plot
+from iss_codec.report.results import SYSTEMS, as_csv, as_json, shown_metrics
+from iss_codec.report.text import HEADINGS
 
 NARROW = "narrow/"
 """The folder of each plot's twin for phones."""
+OVERVIEW = "plots/overview.svg"
 
 
 def clip_path(song: str) -> str:
@@ -20,25 +23,30 @@ def clip_path(song: str) -> str:
 
 def report_paths(songs: Iterable[str], metrics: Sequence[str]) -> list[str]:
     """Return what `report_files` will write."""
-    plots = [*map(_mean_plot, metrics), *map(_song_plot, songs)]
+    plots = [*map(_mean_plot, shown_metrics(metrics)), *map(_song_plot, songs), *[OVERVIEW] * (SCORE in metrics)]
     return ["results.json", "results.csv", "index.html", *plots, *(NARROW + path for path in plots)]
 
 
 def report_files(results: Json, excerpts: Mapping[str, Json | None]) -> dict[str, bytes]:
     """Return each file's content by its path. `excerpts` describes each song's clip, if it has one."""
     songs = results["songs"]
-    subject = f"mean of {len(songs)} songs" if len(songs) > 1 else "mean over stems"
+    subject = f"mean of {len(songs)} songs" if len(songs) > 1 else "one song"
     texts = {"results.json": as_json(results), "results.csv": as_csv(results)}
-    plots = {_mean_plot(key): (results["summary"]["points"], key, subject) for key in results["metrics"]}
-    plots |= {_song_plot(song["name"]): (song["points"], "sdr", "mean over stems") for song in songs}
-    for path, content in plots.items():
-        texts |= {path: plot(*content), NARROW + path: plot(*content, narrow=True)}
+    means, shown = results["summary"]["points"], shown_metrics(results["metrics"])
+    plots = {_mean_plot(key): partial(plot, means, key, subject) for key in shown}
+    if SCORE in shown:
+        plots[OVERVIEW] = partial(overview, means)
+        plots |= {_song_plot(song["name"]): partial(overview, song["points"]) for song in songs}
+    else:
+        plots |= {_song_plot(song["name"]): partial(plot, song["points"], "sdr", "mean over stems") for song in songs}
+    for path, draw in plots.items():
+        texts |= {path: draw(), NARROW + path: draw(narrow=True)}
     data = {
         "results": results,
         "systems": SYSTEMS,
-        "labels": LABELS,
+        "labels": HEADINGS,
         "narrow": NARROW,
-        "plots": {key: _mean_plot(key) for key in results["metrics"]},
+        "plots": {key: _mean_plot(key) for key in shown},
         "songs": [_song_page(song["name"], excerpts[song["name"]]) for song in songs],
     }
     files = {path: text.encode("utf-8", "replace") for path, text in texts.items()}

@@ -1,7 +1,8 @@
 """The job of `iss rd`: coding one song at every rate, with iss and with each baseline, and scoring what comes back."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
@@ -35,6 +36,15 @@ class Sweep:
     baseline_rates: tuple[float, ...]
     bss_eval: bool
     excerpt_seconds: float
+    tune: str
+    score: bool
+
+    def recorded(self) -> Json:
+        """Return the settings that the ledger keeps. Whether Zimtohrli is installed is no setting, but a variant."""
+        return {key: value for key, value in asdict(self).items() if key != "score"}
+
+    def variant(self) -> str | None:
+        return version("zimtohrli") if self.score else None
 
     def paths(self, name: str) -> list[str]:
         return [clip_path(name)] if self.excerpt_seconds else []
@@ -64,7 +74,7 @@ class Sweep:
         mixture, side = scratch / "mixture.wav", scratch / "song.iss"
         write_wav(mixture, bench.song.mixture, bench.song.rate)
         for kbps in self.rates:
-            settings = Settings(bitrate=kbps * len(bench.song.names), profile=self.profile, effort=self.effort)
+            settings = Settings(kbps * len(bench.song.names), profile=self.profile, effort=self.effort, tune=self.tune)
             try:
                 encode_files([song], side, settings, mixture=mixture, overwrite=True)
             except RateTooLowError as error:
@@ -89,7 +99,7 @@ class _Bench:
 
     def __init__(self, song: LoadedSong, sweep: Sweep) -> None:
         self.song = song
-        self.scorer = Scorer(song.names, song.stems, song.mixture, song.rate, sweep.bss_eval)
+        self.scorer = Scorer(song.names, song.stems, song.mixture, song.rate, sweep.bss_eval, sweep.score)
         self.excerpt = Audition(song.stems, song.rate, sweep.excerpt_seconds) if sweep.excerpt_seconds else None
 
     def measure(self, system: str, target_kbps: float | None, size: int, estimates: Floats) -> Json:
@@ -102,7 +112,8 @@ class _Bench:
 
 def _point(system: str, target_kbps: float | None) -> Json:
     """Every point has the same keys, measured or not."""
-    return {"system": system, "target_kbps": target_kbps} | dict.fromkeys(("kbps", "bytes", "refused", "mean", "stems"))
+    unmeasured = dict.fromkeys(("kbps", "bytes", "refused", "mean", "overall", "stems"))
+    return {"system": system, "target_kbps": target_kbps} | unmeasured
 
 
 def _peer_points(bench: _Bench, peer: str, kbps: float) -> Iterator[Json]:

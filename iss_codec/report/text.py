@@ -3,8 +3,11 @@
 from collections.abc import Sequence
 from itertools import zip_longest
 
-from iss_codec.metrics.scores import LABELS, Json
-from iss_codec.report.results import RATELESS, SYSTEMS
+from iss_codec.metrics.scores import LABELS, OVERALL_LABELS, SCORE, Json
+from iss_codec.report.results import RATELESS, SYSTEMS, figures_of, shown_metrics
+
+HEADINGS = LABELS | OVERALL_LABELS
+PREDICTED = "scores are Zimtohrli's predictions from 1 to 5, not a listening test"
 
 
 def figure_text(value: float | None) -> str:
@@ -20,11 +23,11 @@ def table(rows: Sequence[Sequence[str]]) -> str:
 
 def summary_text(results: Json) -> str:
     """Return the mean curves and the delta-rates of results.json."""
-    metrics, summary = results["metrics"], results["summary"]
-    rows = [["system", "target", "kbit/s", *(LABELS[key] for key in metrics)]]
+    metrics, summary = shown_metrics(results["metrics"]), results["summary"]
+    rows = [["system", "target", "kbit/s", *(HEADINGS[key] for key in metrics)]]
     for point in sorted(summary["points"], key=lambda point: list(SYSTEMS).index(point["system"])):
         rates = ["-", "-"] if point["system"] in RATELESS else [f"{point['target_kbps']:g}", figure_text(point["kbps"])]
-        scores = [figure_text(point["mean"][key]) for key in metrics] if point["mean"] else ["refused"]
+        scores = [figure_text(figures_of(point)[key]) for key in metrics] if point["mean"] else ["refused"]
         rows.append([SYSTEMS[point["system"]], *rates, *scores])
     deltas = [_delta_text(delta) for delta in summary["delta_rates"]]
     return "\n".join([table(rows), *(["", "Bjontegaard delta-rate of iss against", *deltas] if deltas else [])])
@@ -33,6 +36,7 @@ def summary_text(results: Json) -> str:
 def _delta_text(delta: Json) -> str:
     subject = f"  {SYSTEMS[delta['baseline']]}, at equal {LABELS[delta['metric']]}:"
     if delta["percent"] is None:
-        return f"{subject:34}none, {delta['reason']}"
+        return f"{subject:36}none, {delta['reason']}"
     low, high = delta["overlap"]
-    return f"{subject:34}{delta['percent']:+.1f} % from {low:.1f} to {high:.1f} dB"
+    span = f"{low:.2f} to {high:.2f}" if delta["metric"] == SCORE else f"{low:.1f} to {high:.1f} dB"
+    return f"{subject:36}{delta['percent']:+.1f} % from {span}"

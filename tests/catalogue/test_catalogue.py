@@ -6,7 +6,7 @@ import psutil
 import pytest
 
 from iss_codec.catalogue import cluster
-from iss_codec.catalogue.ledger import Ledger
+from iss_codec.catalogue.ledger import Item, Ledger
 from iss_codec.catalogue.run import run_catalogue
 from iss_codec.catalogue.workers import attempt, run_locally
 from iss_codec.delivery.collection import name_songs
@@ -102,6 +102,14 @@ def test_other_settings_need_force_and_are_then_redone(bench):
         bench.run(settings=2)
     bench.run(settings=2, force=True)
     assert bench.started() == ["song", "song"]
+
+
+def test_pruning_removes_only_files_that_are_as_they_were_written(tmp_path):
+    ledger, item = Ledger(tmp_path, "toy", {}, force=False), Item("", "", "")
+    ledger.record(item, dict.fromkeys(("kept", "stale", "edited"), b"1"), None)
+    (tmp_path / "edited").write_text("mine")
+    ledger.record(item, {"kept": b"2"}, None, prune=True)
+    assert {file.name for file in tmp_path.iterdir()} == {".iss", "kept", "edited"}
 
 
 def test_another_song_of_the_same_name_needs_force(bench):

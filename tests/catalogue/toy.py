@@ -14,6 +14,9 @@ from iss_codec.support.errors import IssError
 class Toy:
     log: Path
 
+    def variant(self):
+        return None
+
     def paths(self, name):
         return [f"{name}.txt"]
 

@@ -1,10 +1,12 @@
 import json
+import sys
 
 import numpy as np
 import pytest
 
 from iss_codec.cli.main import main
 from tests.folders import RATE, write_stems
+from tests.metrics.libraries import needs_zimtohrli
 
 NOISE = np.random.default_rng(0).standard_normal((3, 1, 6000), np.float32) / 8
 STEMS = {"bass": NOISE[0], "rest": 0 * NOISE[0], "vocals": NOISE[1]}
@@ -20,7 +22,9 @@ def evaluate(tmp_path, capsys):
 
 
 def test_json_holds_every_metric_and_marks_silence(evaluate):
-    status, out, _ = evaluate({"Bass": 0.9 * NOISE[0], "rest": NOISE[2], "vocals": 0.99 * NOISE[1]}, "--json")
+    status, out, _ = evaluate(
+        {"Bass": 0.9 * NOISE[0], "rest": NOISE[2], "vocals": 0.99 * NOISE[1]}, "--json", "--no-score"
+    )
     scores = json.loads(out, parse_constant=pytest.fail)
     assert (status, scores["format"], scores["version"]) == (0, "iss-eval", 1)
     assert [(stem["name"], stem["silent"], stem["sdr"]) for stem in scores["stems"]] == [
@@ -28,9 +32,30 @@ def test_json_holds_every_metric_and_marks_silence(evaluate):
         ("rest", True, None),
         ("vocals", False, 40),
     ]
-    assert list(scores["mean"]) == "sdr delta_sdr si_sdr nmr bss_sdr bss_sir bss_sar delta_bss_sdr".split()  # noqa: SIM905
+    keys = "sdr delta_sdr si_sdr nmr bss_sdr bss_sir bss_sar delta_bss_sdr bss4_sdr bss4_isr bss4_sir bss4_sar"
+    assert list(scores["mean"]) == keys.split()
+    assert scores["mean"]["bss4_sdr"] == 30
     assert scores["mean"]["sdr"] == 30
     assert 23 < scores["mean"]["delta_sdr"] < 27
+
+
+@needs_zimtohrli
+def test_the_score_is_called_a_prediction_and_leaves_silence_out_of_the_mean(evaluate):
+    status, out, err = evaluate({"bass": NOISE[0], "rest": NOISE[2], "vocals": NOISE[1]})
+    heading, bass, rest, _, mean = (line.split() for line in out.splitlines())
+    assert (status, heading[-1], bass[-1], mean[-1]) == (0, "Score", "5.00", "5.00")
+    assert (rest[1], float(rest[-1]) < 3) == ("silent", True)
+    assert "predictions" in err
+    assert "worst stem 5.00; karaoke" in err
+
+
+def test_without_zimtohrli_the_rest_is_scored_and_the_extra_is_named(evaluate, monkeypatch):
+    monkeypatch.setitem(sys.modules, "zimtohrli", None)
+    status, out, err = evaluate({"bass": 0.9 * NOISE[0]}, "--json")
+    scores = json.loads(out)
+    assert (status, scores["mean"]["sdr"], scores["overall"]) == (0, 20, None)
+    assert "zimtohrli" not in scores["mean"]
+    assert "iss-codec[hearing]" in err
 
 
 def test_the_oracle_filters_the_given_mixture(evaluate, tmp_path):

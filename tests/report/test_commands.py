@@ -4,6 +4,7 @@ import csv
 import json
 import shlex
 import shutil
+import sys
 from xml.etree import ElementTree
 
 import numpy as np
@@ -13,17 +14,19 @@ from iss_codec.audio.read import read_audio
 from iss_codec.audio.write import open_stem_writer
 from iss_codec.cli.main import main
 from iss_codec.metrics.sdr import sdr
-from iss_codec.report.plots import plot
+from iss_codec.report.plots import overview, plot
+from iss_codec.support.extras import installed
 from iss_codec.support.output import Outputs
 from iss_codec.synthetic import synthesise_song
 from tests.catalogue.cluster import start_cluster
 from tests.folders import RATE, write_song
 from tests.listen.browser import chromium, listen, overflows, visit
+from tests.metrics.libraries import needs_zimtohrli
 
 NAMES = ["<b>x</b>", "=1+1", "@c", "d"]
 SONGS = ["test/#1, 50% &lt;", "train/#1, 50% &lt;"]
 OPTIONS = shlex.split(
-    "--rates 0.001 6 24 --effort 0 --baselines mixture oracle opus --baseline-rates 12 48 --excerpt 1"
+    "--rates 0.001 6 24 --effort 0 --tune sdr --baselines mixture oracle opus --baseline-rates 12 48 --excerpt 1"
 )
 
 
@@ -83,14 +86,14 @@ def test_a_bad_song_and_a_refused_rate_cost_nothing_else(results):
             "oracle",
             *["opus", "opus-corrected"] * 2,
         ]
-        assert len(scope["delta_rates"]) == 4
+        assert len(scope["delta_rates"]) == (6 if installed("zimtohrli") else 4)
     first, second = (song["points"][1]["mean"]["sdr"] for song in results["songs"])
     assert results["summary"]["points"][1]["mean"]["sdr"] == pytest.approx((first + second) / 2, abs=1e-3)
 
 
 def test_batch_and_decode_reproduce_a_point(tree, results, tmp_path):
     song, side, mixture = tree / SONGS[0], *(tmp_path / f"{SONGS[0][5:]}{end}" for end in (".iss", ".mixture.wav"))
-    assert iss("batch", song.parent, "-o", tmp_path, "--bitrate", 12, "--effort", 0) == 0
+    assert iss("batch", song.parent, "-o", tmp_path, "--bitrate", 12, "--effort", 0, "--tune", "sdr") == 0
     assert iss("decode", mixture, side, "-o", tmp_path / "stems") == 0
     point = results["songs"][0]["points"][1]
     assert point["bytes"] == side.stat().st_size
@@ -111,6 +114,26 @@ def test_a_plot_is_redrawn_byte_for_byte_from_the_json(report, results):
     drawing = plot(results["summary"]["points"], "sdr", "mean of 2 songs")
     assert drawing.encode() == (report / "plots" / "sdr.svg").read_bytes()
     assert {"iss", "Opus", "Opus, corrected", "Oracle Wiener filter"} <= set(ElementTree.fromstring(drawing).itertext())
+
+
+@needs_zimtohrli
+def test_predicted_scores_are_averaged_and_drawn_beside_sdr(report, results):
+    _, low, high = results["summary"]["points"][:3]
+    assert 1 < low["overall"]["worst_stem"] < low["mean"]["zimtohrli"] < high["mean"]["zimtohrli"] <= 5
+    drawing = overview(results["summary"]["points"])
+    assert drawing.encode() == (report / "plots" / "overview.svg").read_bytes()
+    assert drawing.index("Predicted listening score") < drawing.index("SDR in dB")
+
+
+def test_the_tuning_is_recorded_and_a_missing_zimtohrli_only_costs_the_scores(tmp_path, capsys, monkeypatch):
+    monkeypatch.setitem(sys.modules, "zimtohrli", None)
+    song, out = write_song(tmp_path / "song", seconds=1), tmp_path / "out"
+    assert iss("rd", song, "-o", out, "--rates", 8, "--effort", 0, "--baselines", "--excerpt", 0) == 0
+    assert "iss-codec[hearing]" in capsys.readouterr().err
+    results = json.loads((out / "results.json").read_text())
+    assert (results["settings"]["tune"], "zimtohrli" in results["metrics"]) == ("ear", False)
+    heading, row, _ = (out / "results.csv").read_text().splitlines()
+    assert (heading.endswith(",nmr,refused,tune"), row.endswith(",ear")) == (True, True)
 
 
 def test_a_cluster_resumes_a_local_run_with_the_same_files(tree, report, tmp_path, capsys):

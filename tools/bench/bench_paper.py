@@ -54,7 +54,8 @@ def measure(song: LoadedSong, kbps: float, effort: int) -> Result:
         for path, samples in zip([mixture, *stems], [song.mixture, *song.stems], strict=True):
             write_wav(path, samples, song.rate)
         start, cpu = time.perf_counter(), time.process_time()
-        encode_files(stems, side, Settings(kbps * len(stems), profile="paper", effort=effort), mixture=mixture)
+        settings = Settings(kbps * len(stems), profile="paper", effort=effort, tune="sdr")
+        encode_files(stems, side, settings, mixture=mixture)
         encoded, cpu = time.perf_counter(), time.process_time() - cpu
         with open_decoder(mixture, side) as decoder:
             blocks = list(decoder.blocks())

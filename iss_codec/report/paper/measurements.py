@@ -72,7 +72,8 @@ def measure_figures(songs: Mapping[str, Path], study: Study, progress: Progress)
 def measure_song(song: LoadedSong, study: Study, progress: Progress) -> Json:
     """Return one point for each curve and I / M, and the traces in the segment where most is at stake."""
     stems, mixture = [ArraySignal(stem, song.rate) for stem in song.stems], ArraySignal(song.mixture, song.rate)
-    task = prepare_task(song.names, song.colours, stems, mixture, Settings(_NOMINAL_KBPS * len(stems)), progress)
+    settings = Settings(_NOMINAL_KBPS * len(stems), profile="paper", tune="sdr")
+    task = prepare_task(song.names, song.colours, stems, mixture, settings, progress)
     expected = survey(task).errors
     objectives = Objective.of_segments(expected, task.weights * task.audible, task.energies)
     found = each_segment(task, "searching", lambda part: curve_payloads(observe(part), objectives[part.index], study))
