@@ -8,10 +8,14 @@ demo: .venv/.run
 test: .venv/.dev
 	.venv/bin/pytest
 
-lint: .venv/.dev
+lint: .venv/.dev node_modules/.package-lock.json
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
+	node_modules/.bin/eslint --max-warnings 0
+
+node_modules/.package-lock.json: package-lock.json
+	npm ci --no-audit --no-fund
 
 .venv/bin/pip:
 	$(PYTHON) -m venv .venv
