@@ -21,20 +21,22 @@ def decode(
     only: Iterable[str] | None = None,
     start: float = 0.0,
     duration: float | None = None,
+    mastered: bool = False,
 ) -> dict[str, Floats]:
     """Return float32 stems by name, with the mixture's rate, channels and timeline.
 
-    `only` names the stems to decode. `start` and `duration` are in seconds.
+    `only` names the stems to decode, and may name "rest": what no stem explains. `start` and `duration` are in seconds.
+    The stems are as delivered, or with `mastered` as they sound in the mixture, so that subtracting one mutes it.
     """
     decoder = Decoder(bytes(data), signal_from(mixture, sample_rate, "the mixture"))
-    stems = find_names(decoder.names, [only] if isinstance(only, str) else only)
+    stems = find_names(decoder.parts, decoder.names if only is None else [only] if isinstance(only, str) else only)
     first, last = decoder.sample_range(start, duration)
     results, position = np.empty((len(stems), last - first, decoder.channels), np.float32), 0
-    for block in decoder.blocks(first, last, stems=stems) if stems else ():
+    for block in decoder.tracks(stems, mastered, first, last) if stems else ():
         results[:, position : position + block.shape[-1]] = block.transpose(0, 2, 1)
         position += block.shape[-1]
     shaped = results[..., 0] if np.ndim(mixture) == 1 else results
-    return {decoder.names[stem]: result for stem, result in zip(stems, shaped, strict=True)}
+    return {decoder.parts[stem]: result for stem, result in zip(stems, shaped, strict=True)}
 
 
 def info(data: bytes) -> dict[str, Any]:

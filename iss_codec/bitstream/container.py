@@ -8,6 +8,8 @@ from itertools import accumulate
 
 from iss_codec.bitstream.fields import FieldReader, FieldWriter, check_range, corrupt
 from iss_codec.bitstream.limits import MAX_CHUNKS, MAX_SEGMENT_LENGTH, MAX_SEGMENT_SAMPLES, MAX_SEGMENTS, SEGMENT_UNIT
+from iss_codec.bitstream.master_chunk import read_mastering
+from iss_codec.model.mastering import Mastering
 from iss_codec.model.structure import Header
 from iss_codec.support import limits
 from iss_codec.support.errors import FormatError
@@ -24,7 +26,7 @@ _RATE_BITS, _CHANNEL_BITS, _COLOUR_BITS, _TAG_BYTES = 18, 1, 24, 4
 _STEM_BITS = {1: 5, 2: 6}
 """By version."""
 _LENGTH_ORDER, _UNIT_ORDER, _NAME_ORDER, _BLOB_ORDER, _SEGMENT_ORDER, _TOOLS_ORDER = 20, 5, 3, 6, 12, 7
-_COLOUR_TAG = b"colr"
+_COLOUR_TAG, _MASTER_TAG = b"colr", b"mast"
 
 
 class Tool(IntFlag):
@@ -47,6 +49,7 @@ class Container:
     header: Header
     tools: Tool
     offsets: tuple[int, ...]  # of each segment, then of the end
+    mastering: Mastering | None
 
     @property
     def version(self) -> int:
@@ -95,6 +98,8 @@ def write_container(header: Header, payloads: Sequence[bytes]) -> bytes:
     for payload in payloads:
         fields.golomb(len(payload), _SEGMENT_ORDER)
     chunks = [_COLOUR_TAG + _write_colours(header.colours)] if set(header.colours) != {None} else []
+    if header.mastering is not None:
+        chunks.append(_MASTER_TAG + header.mastering)
     fields.golomb(len(chunks))
     for chunk in chunks:
         fields.blob(chunk, _BLOB_ORDER)
@@ -129,8 +134,9 @@ def read_container(data: bytes) -> Container:
         raise corrupt("two stems have one name")
     fingerprint = fields.blob(_BLOB_ORDER)
     sizes = [fields.golomb(_SEGMENT_ORDER) + CHECKSUM_BYTES for _ in range(segments)]
-    header = Header(rate, channels, length, segment_length, names, _read_chunks(fields, stems), fingerprint)
-    return Container(data, header, Tool(tools), tuple(accumulate(sizes, initial=end)))
+    colours, mastering = _read_chunks(fields, stems)
+    header = Header(rate, channels, length, segment_length, names, colours, fingerprint, mastering)
+    return Container(data, header, Tool(tools), tuple(accumulate(sizes, initial=end)), read_mastering(header))
 
 
 def _seal(data: bytes) -> bytes:
@@ -163,8 +169,9 @@ def _write_colours(colours: Sequence[int | None]) -> bytes:
     return fields.finish()
 
 
-def _read_chunks(fields: FieldReader, stems: int) -> tuple[int | None, ...]:
-    """Return the colours. An unknown chunk is skipped, unless a capital first letter says that it is required."""
+def _read_chunks(fields: FieldReader, stems: int) -> tuple[tuple[int | None, ...], bytes | None]:
+    """Return the colours and the master's chunk. An unknown one is skipped, unless it starts with a capital letter."""
+    mastering = None
     colours: tuple[int | None, ...] = (None,) * stems
     for _ in range(check_range("the number of chunks", fields.golomb(), 0, MAX_CHUNKS)):
         chunk = fields.blob(_BLOB_ORDER)
@@ -173,6 +180,8 @@ def _read_chunks(fields: FieldReader, stems: int) -> tuple[int | None, ...]:
             raise corrupt("a chunk has no name")
         if tag == _COLOUR_TAG:
             colours = tuple(content.fixed(_COLOUR_BITS) if content.fixed(1) else None for _ in range(stems))
+        elif tag == _MASTER_TAG:
+            mastering = chunk[_TAG_BYTES:]
         elif tag[:1].isupper():
             raise _newer(f"the chunk {tag.decode()}")
-    return colours
+    return colours, mastering

@@ -9,7 +9,6 @@ compressed after encoding. SIDE can be left out when the mixture carries it (see
 """
 
 import argparse
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -17,13 +16,11 @@ import numpy as np
 from iss_codec.audio.write import STEM_FORMATS, open_stem_writer
 from iss_codec.cli.console import add_output, note, printable, progress_bar
 from iss_codec.cli.pairs import parse_pairs
-from iss_codec.decoder.song import Decoder
 from iss_codec.jobs.decoding import open_decoder
 from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import IssError
 from iss_codec.support.lookup import find_name, find_names
 from iss_codec.support.output import Outputs
-from iss_codec.support.progress import Progress
 
 MAX_GAIN_DB = 60.0
 
@@ -58,7 +55,7 @@ def run(args: argparse.Namespace) -> None:
         if args.remix:
             folder, name, format = _remix_place(args.output, args.format)
             names, colours = [name], [None]
-            blocks = _remix(decoder, _gains(args.remix, names=decoder.names), start, stop, progress)
+            blocks = decoder.remixes(_gains(args.remix, decoder.parts)[None], start, stop, progress)
         else:
             stems = find_names(names, _split_names(args.only, names))
             names, colours = [names[stem] for stem in stems], [colours[stem] for stem in stems]
@@ -102,10 +99,3 @@ def _gains(texts: list[str], names: tuple[str, ...]) -> Floats:
             raise IssError(f"--remix raises {name} by {decibels:g} dB; the limit is {MAX_GAIN_DB:g}")
         gains[find_name(names, name)] = 10 ** (decibels / 20)
     return gains
-
-
-def _remix(decoder: Decoder, gains: Floats, start: int, stop: int, progress: Progress) -> Iterator[Floats]:
-    """Yield blocks [1, C, n] of the weighted sum. Stems that are off are not synthesised."""
-    stems = np.flatnonzero(gains).tolist() or [0]
-    for block in decoder.blocks(start, stop, progress, stems):
-        yield np.einsum("j,jcn->cn", gains[stems], block)[None]

@@ -10,6 +10,7 @@ from iss_codec.bitstream.container import read_container, write_container
 from iss_codec.bitstream.limits import MAX_SEGMENT_SAMPLES, SEGMENT_UNIT
 from iss_codec.decoder.song import decode_range
 from iss_codec.encoder.levels import measure_levels
+from iss_codec.encoder.master import describe_master
 from iss_codec.encoder.measure import stem_sdr
 from iss_codec.encoder.rate.budget import fit_budget
 from iss_codec.encoder.rate.minimal import minimal_payloads
@@ -33,11 +34,15 @@ PAPER_KBPS_PER_STEM = 0.5
 
 @dataclass(frozen=True)
 class Encoded:
-    """Side information, its rate in kbit/s over all stems, and each stem's SDR in dB (None for a silent stem)."""
+    """Side information, its rate in kbit/s over all stems, and each stem's SDR in dB (None for a silent stem).
+
+    `notes` are lines for the user on what the encoder found.
+    """
 
     data: bytes
     bitrate: float
     sdr: dict[str, float | None]
+    notes: tuple[str, ...] = ()
 
 
 def encode_song(
@@ -49,14 +54,14 @@ def encode_song(
     progress: Progress,
 ) -> Encoded:
     """Encode stems that share the mixture's rate, channels and length. With no mixture, their sum is the mixture."""
-    task = prepare_task(names, colours, stems, mixture, settings, progress)
+    task, notes = describe_master(prepare_task(names, colours, stems, mixture, settings, progress))
     if task.targets is None:
         candidates = [_measure(task, payloads) for payloads in _under_budget(task, settings)]
         data, sdr = max(candidates, key=lambda found: np.sum(task.weights * found[1], where=task.audible))
     else:
         data, sdr = _at_targets(task, task.targets, settings)
     scores = {name: None if np.isnan(score) else float(score) for name, score in zip(names, sdr, strict=True)}
-    return Encoded(data, task.header.kbps(len(data)), scores)
+    return Encoded(data, task.header.kbps(len(data)), scores, notes)
 
 
 def prepare_task(
@@ -75,7 +80,8 @@ def prepare_task(
     kbps = min(settings.bitrate or DEFAULT_KBPS_PER_STEM * len(names), 1e9)
     budget = math.floor(kbps * 1000 / 8 * length / rate)
     size = min(max(round(FINGERPRINT_SHARE * budget), fingerprint.MIN_SIZE), fingerprint.MAX_SIZE)
-    mark = fingerprint.make_fingerprint(mixture or SumSignal(stems), size)
+    witnessed = stems if budget >= fingerprint.WITNESS_BUDGET * len(stems) else ()
+    mark = fingerprint.make_fingerprint(mixture or SumSignal(stems), size, witnessed)
     header = Header(rate, channels, length, _segment_length(stems), tuple(names), tuple(colours), mark)
     levels = measure_levels(stems, header, progress)
     if settings.sdr is None:

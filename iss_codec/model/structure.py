@@ -38,6 +38,7 @@ class Header:
     names: tuple[str, ...]
     colours: tuple[int | None, ...]
     fingerprint: bytes
+    mastering: bytes | None = None  # the chunk that bitstream/master_chunk.py reads
 
     @property
     def segments(self) -> int:

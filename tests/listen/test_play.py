@@ -10,7 +10,7 @@ import pytest
 import soundfile
 
 from iss_codec.cli.main import main
-from tests.evaluate.songs import write_song
+from tests.folders import write_song
 
 
 @pytest.fixture(scope="module")
