@@ -69,13 +69,19 @@ def measure_figures(songs: Mapping[str, Path], study: Study, progress: Progress)
     }
 
 
-def measure_song(song: LoadedSong, study: Study, progress: Progress) -> Json:
-    """Return one point for each curve and I / M, and the traces in the segment where most is at stake."""
+def paper_task(song: LoadedSong, progress: Progress) -> tuple[Task, list[Objective], Floats]:
+    """Return the encoder's task, each segment's objective, and the errors [segments, J] that are expected."""
     stems, mixture = [ArraySignal(stem, song.rate) for stem in song.stems], ArraySignal(song.mixture, song.rate)
     settings = Settings(_NOMINAL_KBPS * len(stems), profile="paper", tune="sdr")
     task = prepare_task(song.names, song.colours, stems, mixture, settings, progress)
     expected = survey(task).errors
-    objectives = Objective.of_segments(expected, task.weights * task.audible, task.energies)
+    return task, Objective.of_segments(expected, task.weights * task.audible, task.energies), expected
+
+
+def measure_song(song: LoadedSong, study: Study, progress: Progress) -> Json:
+    """Return one point for each curve and I / M, and the traces in the segment where most is at stake."""
+    stems, mixture = [ArraySignal(stem, song.rate) for stem in song.stems], ArraySignal(song.mixture, song.rate)
+    task, objectives, expected = paper_task(song, progress)
     found = each_segment(task, "searching", lambda part: curve_payloads(observe(part), objectives[part.index], study))
     best = _mean_sdr(task, stem_sdr(stems, [oracle(song.stems, song.mixture)]))
     points = []
