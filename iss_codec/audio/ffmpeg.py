@@ -11,7 +11,8 @@ from typing import Any
 import av
 import numpy as np
 
-from iss_codec.audio.formats import NotAudioError, check_layout, check_length, check_samples, damaged
+from iss_codec.audio.formats import check_layout, check_length, check_samples, damaged, empty, unsupported
+from iss_codec.audio.hollow import is_hollow
 from iss_codec.audio.spool import BLOCK, Spool, SpooledSignal, interleave
 from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import IssError
@@ -45,11 +46,10 @@ def open_track(resources: ExitStack, path: Path, container: str, track: int = 0)
     """Open one audio track, less its encoder delay and padding, until `resources` closes."""
     with _demuxer(path, container) as demuxer:
         if track >= len(demuxer.streams.audio):
-            raise NotAudioError(path)
+            raise IssError(f"{path} holds no audio track; export it again with its sound")
         stream = demuxer.streams.audio[track]
         packets = demuxer.demux(stream)
-        if (first := next(_decode(path, packets), None)) is None:
-            raise damaged(path, "it holds no audio that can be decoded")
+        first = _first_frame(path, stream, packets)
         rate, channels = first.sample_rate, first.layout.nb_channels
         check_layout(path, rate, channels)
         # These two have timestamps that count samples. The length of any other is known only by decoding it.
@@ -74,8 +74,23 @@ def _demuxer(path: Path, container: str) -> Iterator[Any]:
             options = {"protocol_whitelist": "none"}
             with av.open(file, "r", container, container_options=options, **_ANY_TAGS) as demuxer:
                 yield demuxer
+        except (av.InvalidDataError, av.EOFError) as error:
+            raise empty(path) if is_hollow(path, container) else damaged(path, str(error.strerror).lower()) from error
         except av.FFmpegError as error:
-            raise damaged(path, str(error.strerror).lower()) from error
+            raise unsupported(path, f"holds a kind of {container.upper()} audio") from error
+
+
+def _first_frame(path: Path, stream: Any, packets: Iterator[Any]) -> Any:
+    """Return the first frame, or say why there is none."""
+    packet = next((packet for packet in packets if packet.size), None)
+    if packet is None:
+        raise damaged(path, "its audio is missing") if stream.duration and stream.duration > 1 else empty(path)
+    if stream.codec_context is None:
+        raise unsupported(path, "holds audio in an unusual coding or sample size")
+    with suppress(av.FFmpegError):
+        for frame in _decode(path, chain([packet], packets)):
+            return frame
+    raise unsupported(path, f"holds a kind of {stream.codec_context.codec.long_name}")
 
 
 def _decode(path: Path, packets: Iterable[Any]) -> Iterator[Any]:

@@ -38,6 +38,16 @@ def damaged(path: Path, cause: str) -> IssError:
     return IssError(f"{path} is damaged or cut short ({cause}); copy or export it again")
 
 
+def unsupported(path: Path, cause: str) -> IssError:
+    """Return the error for audio that may well be sound, in a form that cannot be decoded here."""
+    return IssError(f"{path} {cause}, which iss cannot decode; export it as 16-bit or 24-bit WAV or FLAC")
+
+
+def empty(path: Path) -> IssError:
+    """Return the error for a file with headers and no audio."""
+    return IssError(f"{path} holds no samples; export it again or leave it out")
+
+
 def skip_id3(file: BinaryIO) -> int:
     """Move past the ID3v2 tag at the file's position, if there is one. Return the new position."""
     start = file.tell()
@@ -54,13 +64,31 @@ def container_of(path: Path) -> str | None:
     if not stat.S_ISREG(mode):
         raise IssError(f"{path} is a {'folder' if stat.S_ISDIR(mode) else 'pipe or device'}; give an audio file")
     with path.open("rb") as file:
-        tagged = skip_id3(file) > 0
+        start = skip_id3(file)
         head = file.read(16)
+        file.seek(start + max(int.from_bytes(head[3:6]) >> 5 & 0x1FFF, 7))
+        is_adts = file.read(3) == head[:3]  # Its header comes again after the length that it states.
+    if not is_adts and _is_flac_frame(head):
+        raise unsupported(path, "is a FLAC stream without a header")
     for name, signature in _SIGNATURES.items():
         if re.match(signature, head, re.DOTALL):
             return name
     # MP3 has no file header, and may begin with padding or in the middle of a frame.
-    return "mp3" if head and (tagged or path.suffix.lower() == ".mp3") else None
+    return "mp3" if head and (start or path.suffix.lower() == ".mp3") else None
+
+
+def _is_flac_frame(head: bytes) -> bool:
+    """Tell a FLAC frame from ADTS, which begins with the same bits, by its header's CRC-8 (RFC 9639, section 9.1)."""
+    if len(head) < 16 or not re.match(rb"\xff[\xf8\xf9]", head) or head[2] < 16 or head[3] & 1 or head[3] >= 0xB0:
+        return False
+    number = max(8 - (head[4] ^ 0xFF).bit_length(), 1)
+    size = 5 + number + {6: 1, 7: 2}.get(head[2] >> 4, 0) + {12: 1, 13: 2, 14: 2}.get(head[2] & 15, 0)
+    remainder = 0
+    for byte in head[:size]:
+        remainder ^= byte
+        for _ in range(8):
+            remainder = remainder << 1 ^ (0x107 if remainder & 0x80 else 0)
+    return remainder == 0
 
 
 def check_layout(path: Path, rate: int, channels: int) -> None:
@@ -74,7 +102,7 @@ def check_layout(path: Path, rate: int, channels: int) -> None:
 def check_length(path: Path, rate: int, length: int) -> None:
     """Refuse audio that is empty or past the limit."""
     if length <= 0:
-        raise IssError(f"{path} holds no samples; export it again or leave it out")
+        raise empty(path)
     if length > MAX_SECONDS * rate:
         raise IssError(f"{path} lasts more than {MAX_SECONDS // 3600} hours; split it into shorter parts")
 
