@@ -1,11 +1,11 @@
 """Encoding arrays."""
 
 from collections.abc import Mapping
-from contextlib import ExitStack
+from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
-from iss_codec.audio.convert import convert
+from iss_codec.delivery.song import song_from
 from iss_codec.encoder.settings import DEFAULT_EFFORT, TUNINGS, Settings
 from iss_codec.encoder.song import Encoded, encode_song
 from iss_codec.support.errors import IssError
@@ -31,16 +31,15 @@ def encode(
 
     `bitrate` is a ceiling in kbit/s over all stems (8 for each by default); `sdr` asks instead for at least that many
     dB on each stem. `weights` favour stems by name. `tune` spends a bitrate on what is heard ("ear") or on the mean
-    SDR ("sdr"). Stems are brought to the mixture's length and channels, or else to the longest and widest among them.
+    SDR ("sdr"). Stems are lined up with the mixture and brought to its length and channels, or else to the longest
+    and widest among them. The result's `notes` say what was found and changed.
     """
     settings = Settings(bitrate, sdr, dict(weights or {}), profile, effort, tune)
     if not isinstance(stems, Mapping) or not 1 <= len(stems) <= MAX_STEMS:
         raise IssError(f"the stems must be a mapping of 1 to {MAX_STEMS} names to arrays")
     check_names(stems)
-    signals = [signal_from(audio, sample_rate, f"the stem {name!r}") for name, audio in stems.items()]
+    signals = {name: signal_from(audio, sample_rate, f"the stem {name!r}") for name, audio in stems.items()}
     mixed = None if mixture is None else signal_from(mixture, sample_rate, "the mixture")
-    guides = [mixed] if mixed else signals
-    shape = guides[0].rate, max(guide.channels for guide in guides), max(guide.length for guide in guides)
-    with ExitStack() as resources:
-        converted = [convert(resources, signal, *shape) for signal in signals]
-        return encode_song(list(stems), [None] * len(stems), converted, mixed, settings, silent)
+    with song_from(signals, mixed) as song:
+        encoded = encode_song(list(stems), song.colours, song.stems, song.mixture, settings, silent)
+    return replace(encoded, notes=(*song.notes, *encoded.notes))

@@ -6,7 +6,7 @@ from collections.abc import Generator, Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import av
 import numpy as np
@@ -24,14 +24,29 @@ _TAIL_PACKETS = 8
 _SLACK_SECONDS = 0.3
 """How far a declared length may pass the audio: a few codec frames, at the lowest rate."""
 _ITUNES_GAPLESS = re.compile(r"\s*\w{8} \w{8} \w{8} ([0-9A-Fa-f]{16})")
+_STOCK_HANDLER = re.compile(r"handler|core media|iso ?media|gpac|^(sound?|audio|stereo|mono)$", re.IGNORECASE)
 _ANY_TAGS: dict[str, Any] = {"metadata_errors": "surrogateescape"} if int(av.__version__.split(".")[0]) < 19 else {}
 """Tags need not be UTF-8. PyAV 19 always keeps their bytes as surrogates, and has dropped the option."""
 
 
-def count_tracks(path: Path, container: str) -> int:
-    """Return the number of audio tracks."""
+class Track(NamedTuple):
+    """An audio track's title, which may be empty, and the second at which it starts."""
+
+    title: str
+    start: float
+
+
+def list_tracks(path: Path, container: str) -> list[Track]:
+    """Return the audio tracks, in their order."""
     with _demuxer(path, container) as demuxer:
-        return len(demuxer.streams.audio)
+        return [Track(_title(each), float((each.start_time or 0) * each.time_base)) for each in demuxer.streams.audio]
+
+
+def _title(stream: Any) -> str:
+    """MP4 has no agreed place for a title. Many programs put it in the handler's name, or their own name there."""
+    tags = {key.lower(): text.strip() for key, text in stream.metadata.items()}
+    handler = tags.get("handler_name", "")
+    return tags.get("title") or tags.get("name") or ("" if _STOCK_HANDLER.search(handler) else handler)
 
 
 def is_audio_only(path: Path, container: str) -> bool:
@@ -151,6 +166,9 @@ def _blocks(
     """Yield the whole track as float32 blocks [n, channels]."""
     position = 0
     with _demuxer(path, container) as demuxer:
+        for stream in demuxer.streams if hasattr(av.stream, "Discard") else ():  # Spares reading the other tracks.
+            if stream.index != demuxer.streams.audio[track].index:
+                stream.discard = av.stream.Discard.all
         converter = av.AudioResampler("fltp", frame_size=BLOCK)
         for frame in chain(_decode(path, demuxer.demux(demuxer.streams.audio[track])), [None]):
             if frame is not None and (frame.sample_rate, frame.layout.nb_channels) != (rate, channels):

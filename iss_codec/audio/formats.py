@@ -23,6 +23,9 @@ _SIGNATURES = {
     "aac": rb"\xff[\xf0\xf1\xf8\xf9]",
     "mp3": rb"\xff[\xe2\xe3\xf2-\xf5\xfa-\xfd]",
 }
+AUDIO_SUFFIX = re.compile(
+    r"\.(wave?|bwf|rf64|w64|aif[fc]?|caf|flac|og[ga]|opus|spx|mp3|m4a|mka|aac|wv|wma|ape)", re.IGNORECASE
+)
 _ID3_HEADER = re.compile(rb"ID3[\x02-\x04].(.)([\x00-\x7f]{4})", re.DOTALL)
 
 

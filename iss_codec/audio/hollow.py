@@ -10,8 +10,8 @@ _SEGMENT, _CLUSTER = b"\x18\x53\x80\x67", b"\x1f\x43\xb6\x75"
 
 
 def is_hollow(path: Path, container: str) -> bool:
-    """Tell whether an Ogg, Matroska or MP3 file is whole and has nothing but headers."""
-    test = {"ogg": _ogg, "matroska": _matroska, "mp3": _mp3}.get(container)
+    """Tell whether an Ogg, Matroska, MP3 or Wave64 file is whole and has nothing but headers."""
+    test = {"ogg": _ogg, "matroska": _matroska, "mp3": _mp3, "w64": _wave64}.get(container)
     if test is None:
         return False
     with path.open("rb") as file:
@@ -36,6 +36,11 @@ def _matroska(data: bytes) -> bool:
     rest = data.partition(_SEGMENT)[2]
     width = 9 - rest[0].bit_length() if rest else 0
     return bool(rest) and int.from_bytes(rest[:width]) % (1 << 7 * width) == len(rest) - width and _CLUSTER not in rest
+
+
+def _wave64(data: bytes) -> bool:
+    """A file that ends with a data chunk no larger than its own header."""
+    return data[-24:-20] == b"data" and int.from_bytes(data[-8:], "little") == 24
 
 
 def _mp3(data: bytes) -> bool:

@@ -1,9 +1,12 @@
 """Turn a song's stems into a small side-information file.
 
-STEMS is audio files, one folder, or one .stem.mp4. A file named mixture.* among them is the mixture. With none, the
-sum of the stems is written beside the output as <output>.mixture.wav.
+STEMS is audio files, or one folder, zip archive or multitrack file (.stem.mp4, MP4, Matroska); - is standard input.
+The mixture is --mixture, a file named mixture.*, or the file in the folder that holds all the others. With none, the
+sum of the stems is written beside the output as <output>.mixture.wav. The stems are lined up with the mixture, and a
+folder's submixes and old takes are left out. Files named one by one are always stems.
 
   iss encode stems/ -o song.iss
+  iss encode delivery.zip --dry-run
   iss encode drums.wav bass.wav vocals.wav --mixture master.flac --sdr 30 -o song.iss
   iss encode stems/ --bitrate 16 --weight vocals=4 -o song.iss
 """
@@ -14,21 +17,29 @@ from typing import TYPE_CHECKING
 
 from iss_codec.cli.console import add_output, note, printable, progress_bar
 from iss_codec.cli.pairs import parse_pairs
+from iss_codec.delivery.song import Song, open_song
 from iss_codec.encoder.settings import DEFAULT_EFFORT, DEFAULT_KBPS_PER_STEM, MAX_EFFORT, PROFILES, TUNINGS, Settings
 from iss_codec.jobs.encoding import encode_files
+from iss_codec.support.lookup import find_names
 
 if TYPE_CHECKING:
     from iss_codec.encoder.song import Encoded
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("stems", type=Path, nargs="+", metavar="STEMS", help="audio files, a folder or a stem file")
-    add_output(parser, "FILE", "the side information to write, such as song.iss")
+    parser.add_argument(
+        "stems", type=Path, nargs="+", metavar="STEMS", help="audio files, a folder, a zip or a multitrack file"
+    )
+    add_output(parser, "FILE", "the side information to write, such as song.iss", required=False)
     parser.add_argument("--mixture", type=Path, metavar="FILE", help="the mixture that listeners have")
     add_settings(parser)
     parser.add_argument(
         "--verify", action="store_true", help="decode the written file, and keep it only if it is right"
     )
+    parser.add_argument(
+        "--dry-run", action="store_true", help="print the stems, mixture, offsets and what is left out; write nothing"
+    )
+    parser.set_defaults(refuse=parser.error)
 
 
 def add_settings(parser: argparse.ArgumentParser) -> None:
@@ -63,6 +74,13 @@ def settings_from(args: argparse.Namespace) -> Settings:
 
 def run(args: argparse.Namespace) -> None:
     settings, notes = settings_from(args), list[str]()
+    if args.dry_run:
+        with open_song(args.stems, args.mixture) as song:
+            find_names(song.names, settings.weights)
+            print_plan(song)
+        return
+    if args.output is None:
+        args.refuse("the following arguments are required: -o/--output")
     with progress_bar() as progress:
         encoded = encode_files(
             args.stems,
@@ -77,6 +95,18 @@ def run(args: argparse.Namespace) -> None:
     for message in notes:
         note(message)
     print_result(f"{args.output}{' (verified)' * args.verify}", encoded)
+
+
+def print_plan(song: Song) -> None:
+    plan, first = song.plan, song.stems[0]
+    shape = f"{first.length / first.rate:.3f} s, {first.rate} Hz, {'mono' if first.channels == 1 else 'stereo'}"
+    lines = [f"mixture: {plan.mixture or 'the sum of the stems'} ({shape})", "stems, and when each starts in it:"]
+    width = max(len(name) for name in song.names)
+    for name, start, source in zip(song.names, plan.starts, plan.sources, strict=True):
+        lines.append(f"  {name:{width}}  {start / first.rate:8.3f} s  {round(start):9} samples  {source}")
+    for title, entries in (("left out:", plan.left_out), ("found:", plan.remarks)):
+        lines += [title, *(f"  {entry}" for entry in entries)] if entries else []
+    print("\n".join(map(printable, lines)))
 
 
 def print_result(title: str, encoded: "Encoded") -> None:

@@ -9,8 +9,10 @@ from pathlib import Path
 
 import numpy as np
 
-from iss_codec.delivery.folder import select
-from iss_codec.delivery.song import find_songs, open_song
+from iss_codec.delivery.folder import is_named_mixture, list_folder
+from iss_codec.delivery.gather import files_to_open
+from iss_codec.delivery.search import find_songs
+from iss_codec.delivery.song import open_song
 from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import IssError
 from iss_codec.support.names import distinct, file_name, fold
@@ -30,7 +32,7 @@ class LoadedSong:
 
 
 def load_song(path: Path, mixture: Path | None = None, relate: bool = True) -> LoadedSong:
-    """Read a folder of stems or a stem file into memory."""
+    """Read a folder of stems, an archive or a multitrack file into memory."""
     with open_song([path], mixture, relate) as song:
         first = song.stems[0]
         stems = np.empty((len(song.stems), first.channels, first.length), np.float32)
@@ -42,8 +44,11 @@ def load_song(path: Path, mixture: Path | None = None, relate: bool = True) -> L
 
 def song_files(song: Path) -> list[Path]:
     """Return every file that can bear on the song."""
-    selection = select([song], None)
-    return [*selection.stems, selection.mixture] if selection.mixture else selection.stems
+    if not song.is_dir():
+        return [song]
+    listing = list_folder(song).inner()
+    files = files_to_open(listing)[0]
+    return sorted(files, key=is_named_mixture) if files[1:] else [*listing.packed, *files]
 
 
 def name_songs(roots: Sequence[Path], note: Note = unheard) -> dict[str, Path]:
@@ -67,9 +72,14 @@ def name_songs(roots: Sequence[Path], note: Note = unheard) -> dict[str, Path]:
 def _songs_under(root: Path, note: Note) -> list[Path]:
     if not root.exists():
         raise IssError(f"{root} does not exist; check the path")
-    if songs := find_songs(root, note):
+    passed: list[str] = []
+    if songs := find_songs(root, passed.append):
+        for message in passed:
+            note(message)
         return songs
-    raise IssError(f"found no songs in {root}; a song is a folder with two audio files or more, or a .stem.mp4 file")
+    raise IssError(
+        f"found no songs in {root}; a song is a folder or zip with two audio files or more, or a multitrack file"
+    )
 
 
 def _name(song: Path, base: Path) -> str:

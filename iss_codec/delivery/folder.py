@@ -1,127 +1,119 @@
-"""Deciding which files are a song's stems and which is its mixture."""
+"""Telling the audio in a folder from its clutter, without listening to it."""
 
-import os
 import re
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from iss_codec.audio.formats import container_of
-from iss_codec.audio.manifest import read_manifest
+from iss_codec.audio.formats import AUDIO_SUFFIX, container_of
 from iss_codec.audio.tags import extract
+from iss_codec.delivery.archive import MAX_DEPTH, count_audio, is_archive
+from iss_codec.delivery.hints import names_leftovers
+from iss_codec.delivery.tracks import is_multitrack, is_stem_file
 from iss_codec.support.errors import IssError
 from iss_codec.support.names import fold
-from iss_codec.support.progress import Note, unheard
-
-_AUDIO_SUFFIX = re.compile(
-    r"\.(wave?|bwf|rf64|w64|aif[fc]?|caf|flac|og[ga]|opus|mp3|m4a|aac|wv|wma|ape)", re.IGNORECASE
-)
 
 
-@dataclass
-class Selection:
-    """Audio files that are one stem each, or a single stem file; the mixture; and what was passed over."""
+@dataclass(eq=False)
+class Listing:
+    """A folder's audio files, its whole songs in one file, its subfolders with either, and why the rest is clutter."""
 
-    stems: list[Path] = field(default_factory=list)
-    mixture: Path | None = None
-    notes: list[str] = field(default_factory=list)
+    path: Path
+    audio: list[Path] = field(default_factory=list)
+    packed: list[Path] = field(default_factory=list)
+    children: list["Listing"] = field(default_factory=list)
+    clutter: dict[Path, str] = field(default_factory=dict)
+
+    def walk(self) -> list["Listing"]:
+        """Return this folder and all below it."""
+        return [self, *(below for child in self.children for below in child.walk())]
+
+    @property
+    def all_audio(self) -> list[Path]:
+        return [path for folder in self.walk() for path in folder.audio]
+
+    def inner(self) -> "Listing":
+        """Step into folders that only wrap one other folder."""
+        return self.children[0].inner() if len(self.children) == 1 and not self.audio + self.packed else self
+
+    def has_rivals(self) -> bool:
+        """Tell whether the subfolders are songs or versions side by side: they have mixtures, or the same stems."""
+        folders = [each for each in self.walk()[1:] if not names_leftovers(str(each.path.relative_to(self.path)))]
+        if sum(len(each.packed) + any(map(is_named_mixture, each.audio)) for each in folders) > 1:
+            return True
+        seen: set[str] = set()
+        for names in ({fold(bare_name(path)) for path in each.audio} for each in folders):
+            if len(names) >= 2 and len(names & seen) > len(names) / 2 and not all(map(_is_generic, names)):
+                return True
+            seen |= names
+        return False
+
+
+def list_folder(path: Path, above: tuple[Path, ...] = ()) -> Listing:
+    """Sort a folder's entries, and those of its subfolders. A link back to a folder `above` is not followed."""
+    listing, above = Listing(path), (*above, path.resolve())
+    for entry in sorted(path.iterdir(), key=lambda entry: (fold(bare_name(entry)), entry.name)):
+        try:
+            if entry.name.startswith(".") or entry.name == "__MACOSX":
+                listing.clutter[entry] = "it is hidden"
+            elif not entry.is_dir():
+                _sort_file(listing, entry)
+            elif any(folder.is_relative_to(entry.resolve()) for folder in above) or len(above) > MAX_DEPTH:
+                listing.clutter[entry] = "it leads back to a folder above it, or too deep"
+            elif (child := list_folder(entry, above)).audio or child.packed or child.children:
+                listing.children.append(child)
+            else:
+                listing.clutter[entry] = "it is a folder without stems"
+        except OSError as error:
+            if AUDIO_SUFFIX.fullmatch(entry.suffix) and not entry.is_dir():
+                listing.audio.append(entry)
+            else:
+                listing.clutter[entry] = f"it cannot be read ({error.strerror})"
+    return listing
 
 
 def bare_name(path: Path) -> str:
-    """Return the file's name without its suffix. "1. Bass" has none."""
-    return path.stem if re.fullmatch(r"\.[A-Za-z][A-Za-z0-9]{0,4}", path.suffix) else path.name
+    """Return the file's name without its suffix. "1. Bass" and "Bass.L" have none."""
+    return path.stem if re.fullmatch(r"\.(?![LR]$)[A-Za-z][A-Za-z0-9]{0,4}", path.suffix) else path.name
 
 
-def is_stem_file(path: Path) -> bool:
-    """Tell whether the file is a Native Instruments stem file, by its manifest or else by its name."""
-    if container_of(path) != "mp4":
-        return False
-    return path.name.lower().endswith((".stem.mp4", ".stem.m4a")) or read_manifest(path) is not None
-
-
-def select(paths: Sequence[Path], mixture: Path | None) -> Selection:
-    """Sort one folder's entries, or a list of files, into stems and mixture."""
-    folder = next((path for path in paths if path.is_dir()), None)
-    if folder and len(paths) > 1:
-        raise IssError(f"{folder} is a folder; give either one folder or a list of files")
-    selection = Selection(mixture=mixture)
-    for path in _entries(folder) if folder else paths:
-        if mixture and path.exists() and path.samefile(mixture):
-            if not folder and len(paths) == 1 and is_stem_file(path):
-                selection.stems.append(path)
-        elif reason := _earlier_output(path) or (folder and _clutter(path)):
-            selection.notes.append(f"skipped {path.name}: {reason}")
-        elif not _is_mixture(path):
-            selection.stems.append(path)
-        elif mixture:
-            selection.notes.append(f"skipped {path.name}: the mixture is {mixture}")
-        elif selection.mixture:
-            raise IssError(f"{selection.mixture} and {path} both look like the mixture; choose one with --mixture")
-        else:
-            selection.mixture = path
-    _settle_stem_files(selection, folder)
-    if not selection.stems:
-        raise IssError(
-            f"found no stems in {', '.join(map(str, paths)) or 'an empty list'}; give one audio file per stem"
-        )
-    return selection
-
-
-def find_songs(root: Path, note: Note = unheard) -> list[Path]:
-    """Return the stem files, and the folders that hold two stems or a stem and a mixture, at or under `root`."""
-    if not root.is_dir():
-        return [root] if is_stem_file(root) else []
-    songs: list[Path] = []
-    visited = set()
-    for name, children, _ in os.walk(root, followlinks=True):
-        folder = Path(name)
-        if folder.resolve() in visited:
-            children.clear()
-            continue
-        visited.add(folder.resolve())
-        children[:] = sorted(child for child in children if not child.startswith(".") and child != "__MACOSX")
-        kinds = {path: _kind(path) for path in _entries(folder)}
-        if list(kinds.values()).count("audio") >= 2:
-            songs.append(folder)
-        elif "audio" in kinds.values():
-            note(f"passed over {folder}: it holds only one audio file")
-        songs.extend(path for path, kind in kinds.items() if kind == "stem file")
-    return songs
-
-
-def _kind(path: Path) -> str:
-    """Classify an entry for a search. One that is damaged counts, so that opening its song reports it."""
-    try:
-        if _earlier_output(path) or _clutter(path):
-            return "other"
-        return "stem file" if is_stem_file(path) else "audio"
-    except (IssError, OSError):
-        return "stem file" if ".stem." in path.name.lower() else "audio"
-
-
-def _entries(folder: Path) -> list[Path]:
-    return sorted(folder.iterdir(), key=lambda path: (fold(bare_name(path)), path.name))
-
-
-def _is_mixture(path: Path) -> bool:
+def is_named_mixture(path: Path) -> bool:
     return bare_name(path).lower() == "mixture"
 
 
-def _earlier_output(path: Path) -> str | None:
+def earlier_output(path: Path) -> str | None:
     return "it is a mixture that iss wrote" if path.name.lower().endswith(".mixture.wav") else None
 
 
+def is_packed(path: Path) -> bool:
+    """Tell whether one file holds a whole song."""
+    return is_archive(path) or is_multitrack(path)
+
+
+def _is_generic(name: str) -> bool:
+    """Such names repeat between the groups of one song."""
+    return re.fullmatch(r"(take|track|audio|l|r|left|right)?[\W\d_]*", name) is not None
+
+
+def _sort_file(listing: Listing, path: Path) -> None:
+    """What is named like audio is never passed over for being unreadable: opening it reports the cause."""
+    try:
+        if reason := earlier_output(path) or _clutter(path):
+            listing.clutter[path] = reason
+        else:
+            (listing.packed if is_packed(path) else listing.audio).append(path)
+    except IssError:
+        is_song = ".stem." in path.name.lower() or is_archive(path)
+        (listing.packed if is_song else listing.audio).append(path)
+
+
 def _clutter(path: Path) -> str | None:
-    """Say why a folder's entry is no stem. What is named like audio is never passed over for being unreadable."""
-    if path.name.startswith("."):
-        return "it is hidden"
-    if path.is_dir():
-        return "it is a folder"
-    if not _AUDIO_SUFFIX.fullmatch(path.suffix) and not (path.is_file() and _holds_audio(path)):
+    if is_archive(path) and not AUDIO_SUFFIX.fullmatch(path.suffix):
+        return None if count_audio(path) else "it is not audio"
+    if not AUDIO_SUFFIX.fullmatch(path.suffix) and not (path.is_file() and _holds_audio(path)):
         return "it is not audio"
     with suppress(IssError):  # Tags that cannot be read do not spoil a stem.
-        if not _is_mixture(path) and extract(path) is not None:
+        if not is_named_mixture(path) and extract(path) is not None:
             return "it is a mixture with embedded side information"
     return None
 
@@ -133,14 +125,3 @@ def _holds_audio(path: Path) -> bool:
     from iss_codec.audio.ffmpeg import is_audio_only
 
     return is_audio_only(path, container)
-
-
-def _settle_stem_files(selection: Selection, folder: Path | None) -> None:
-    """A stem file is a whole song, so it stands alone. Among a folder's plain stems it is passed over."""
-    packed = [path for path in selection.stems if is_stem_file(path)]
-    if not packed or len(selection.stems) == 1:
-        return
-    if not folder or len(packed) == len(selection.stems):
-        raise IssError(f"{packed[0]} is a whole song; give it alone, or use `iss batch` for many songs")
-    selection.stems = [path for path in selection.stems if path not in packed]
-    selection.notes += [f"skipped {path.name}: it is a whole song in one stem file" for path in packed]

@@ -1,119 +1,129 @@
-"""Opening a song's stems and mixture as signals with one rate, length and channel count."""
+"""Opening a song's stems and mixture as signals with one rate, timeline and channel count."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from iss_codec.audio.convert import convert, length_at
-from iss_codec.audio.manifest import Label, read_manifest
-from iss_codec.audio.read import open_audio
-from iss_codec.delivery.folder import bare_name, find_songs, is_stem_file, select
+from iss_codec.audio.convert import convert
+from iss_codec.audio.shelf import Shelf
+from iss_codec.delivery.casting import find_mixture, place_stems, usual_rate
+from iss_codec.delivery.findings import describe_conversions, describe_relation
+from iss_codec.delivery.gather import gather
+from iss_codec.delivery.naming import name_stems
+from iss_codec.delivery.piece import Delivery, Piece
+from iss_codec.delivery.sifting import listed
+from iss_codec.delivery.stage import Stage
+from iss_codec.delivery.timeline import settle_starts
+from iss_codec.dsp.resample import advance
 from iss_codec.support.errors import IssError
-from iss_codec.support.limits import MAX_STEMS
-from iss_codec.support.names import check_names, distinct, fold
+from iss_codec.support.limits import MAX_SECONDS, MAX_STEMS
 from iss_codec.support.signal import Signal
 
-__all__ = ["Song", "find_songs", "open_song"]
+
+@dataclass(frozen=True)
+class Plan:
+    """Where each stem comes from and the sample at which it starts; the mixture's source; what is left out, and why.
+
+    `has_mixture_file` tells whether the mixture can be had by opening a file.
+    """
+
+    sources: list[str]
+    starts: list[float]
+    mixture: str | None
+    has_mixture_file: bool
+    left_out: list[str]
+    remarks: list[str]
 
 
 @dataclass(frozen=True)
 class Song:
-    """Stems with their names and colours (0xRRGGBB), what was skipped or converted, and the files that were read."""
+    """Stems with their names and colours (0xRRGGBB), how they were arrived at, and the files that were read."""
 
     names: list[str]
     colours: list[int | None]
     stems: list[Signal]
     mixture: Signal | None
-    notes: list[str]
+    plan: Plan
     files: list[Path]
+
+    @property
+    def notes(self) -> list[str]:
+        """All that the user should hear."""
+        return [*(f"skipped {each}" for each in self.plan.left_out), *self.plan.remarks]
 
 
 @contextmanager
 def open_song(paths: Sequence[Path], mixture: Path | None = None, relate: bool = True) -> Iterator[Song]:
-    """Open one folder, one stem file or a list of audio files.
+    """Open one folder, archive or multitrack file, or a list of audio files.
 
-    The mixture sets the rate, channels and length. Without one, each is the largest among the stems.
+    The mixture sets the rate, channels and timeline. Without one, each is the largest among the stems. Without
+    `relate` the audio is not consulted: every file at the top level is a stem, and stays where it says it is.
     """
-    selection = select(paths, mixture)
-    files, notes = selection.stems, selection.notes
     with ExitStack() as resources:
-        mixed = resources.enter_context(open_audio(selection.mixture)) if selection.mixture else None
-        if is_stem_file(files[0]):
-            labels, stems = _open_stem_file(resources, files[0], notes)
-            mixed = mixed or resources.enter_context(open_audio(files[0]))
-        else:
-            _check_count(len(files), files[0].parent)
-            labels = [Label(name, None) for name in _name_files(files, notes)]
-            stems = [resources.enter_context(open_audio(path)) for path in files]
-        names = [label.name for label in labels]
-        check_names(names)
-        shape = _common_shape([mixed] if mixed else stems)
-        for name, stem in zip(names, stems, strict=True):
-            if changes := _describe_conversion(stem, *shape):
-                notes.append(f"{name}: {', '.join(changes)}")
-        yield Song(
-            names=names,
-            colours=[label.colour for label in labels],
-            stems=[convert(resources, stem, *shape) for stem in stems],
-            mixture=mixed,
-            notes=notes,
-            files=[*files, selection.mixture] if selection.mixture else files,
-        )
+        shelf = Shelf(resources)
+        delivery = gather(resources, shelf, paths, mixture, deep=relate)
+        if delivery.all_stems:
+            _check_count(delivery, paths[0])
+        yield _arrange(resources, shelf, delivery, relate, paths[0])
 
 
-def _check_count(count: int, place: Path) -> None:
-    if count > MAX_STEMS:
+@contextmanager
+def song_from(stems: Mapping[str, Signal], mixture: Signal | None) -> Iterator[Song]:
+    """Put named stems on the mixture's timeline. All stay stems."""
+    pieces = [Piece(name, name, signal) for name, signal in stems.items()]
+    delivery = Delivery(pieces, Piece("", "the mixture", mixture) if mixture else None, all_stems=True)
+    with ExitStack() as resources:
+        yield _arrange(resources, Shelf(resources), delivery, mixture is not None, "the stems")
+
+
+def _arrange(resources: ExitStack, shelf: Shelf, delivery: Delivery, relate: bool, place: Path | str) -> Song:
+    settle_starts(delivery)
+    stage = Stage(shelf, usual_rate(delivery))
+    if delivery.mixture:
+        delivery.mixture = replace(delivery.mixture, start=None)
+    elif relate:
+        find_mixture(delivery, stage)
+    mixture, fit = delivery.mixture, None
+    stage = stage.at(max(piece.signal.rate for piece in ([mixture] if mixture else delivery.pieces)))
+    if mixture and relate:
+        fit = place_stems(delivery, mixture, stage)
+    _check_count(delivery, place)
+    pieces, notes = delivery.pieces, delivery.notes
+    names = name_stems(pieces, delivery.has_tracks, notes)
+    origin = stage.start(mixture) if mixture else min(map(stage.start, pieces))
+    shifts = fit.excerpts.shifts[:-1] if fit else [0] * len(pieces)
+    starts = [stage.start(piece) - origin + shift for piece, shift in zip(pieces, shifts, strict=True)]
+    signals = [stage.signal(piece) for piece in pieces]
+    if mixture:
+        shape = stage.rate, mixture.signal.channels, mixture.signal.length
+    else:
+        length = max(round(start) + signal.length for start, signal in zip(starts, signals, strict=True))
+        shape = stage.rate, max(signal.channels for signal in signals), length
+        if length > MAX_SECONDS * stage.rate:
+            raise IssError(f"the time references in {place} span more than {MAX_SECONDS // 3600} hours; correct them")
+    notes += _describe_assembly(names, pieces)
+    notes += describe_conversions(names, [piece.signal for piece in pieces], starts, shape)
+    if mixture and fit:
+        notes += describe_relation(mixture.label, names, fit)
+    stems = [
+        convert(resources, advance(signal, -start, shape[2]), *shape)
+        for signal, start in zip(signals, starts, strict=True)
+    ]
+    sources, is_file = [piece.label for piece in pieces], bool(mixture and mixture.is_whole_file)
+    plan = Plan(sources, starts, mixture.label if mixture else None, is_file, delivery.left_out, notes)
+    colours = [piece.colour for piece in pieces]
+    return Song(names, colours, stems, mixture.signal if mixture else None, plan, delivery.files)
+
+
+def _describe_assembly(names: Sequence[str], pieces: Sequence[Piece]) -> Iterator[str]:
+    named = list(zip(names, pieces, strict=True))
+    if joined := [name for name, piece in named if piece.is_pair]:
+        yield f"joined left and right of {listed(joined)}"
+    if stamped := [f"{name} at {piece.start:.3f} s" for name, piece in named if piece.start]:
+        yield f"the time references start {listed(stamped)}"
+
+
+def _check_count(delivery: Delivery, place: Path | str) -> None:
+    if (count := len(delivery.pieces)) > MAX_STEMS:
         raise IssError(f"found {count} stems in {place} and the limit is {MAX_STEMS}; mix some of them together")
-
-
-def _name_files(files: Sequence[Path], notes: list[str]) -> list[str]:
-    """Name each stem after its file. Bytes that are not UTF-8, as old archives leave them, become question marks."""
-    owners: dict[str, Path] = {}
-    names = []
-    for path in files:
-        spelt = bare_name(path).encode(errors="surrogateescape").decode(errors="surrogateescape")  # In any locale.
-        name = spelt.encode(errors="replace").decode()
-        if name != spelt:
-            notes.append(f"the name of {path} is not UTF-8, so its stem is called {name}")
-        if fold(name) in owners:
-            raise IssError(f"{owners[fold(name)]} and {path} clash: both would be the stem {name!r}; rename one")
-        owners[fold(name)] = path
-        names.append(name)
-    return names
-
-
-def _open_stem_file(resources: ExitStack, path: Path, notes: list[str]) -> tuple[list[Label], list[Signal]]:
-    """Open the tracks after the master. Their names cannot be edited easily, so missing and equal ones are numbered."""
-    from iss_codec.audio.ffmpeg import count_tracks, open_track
-
-    count = count_tracks(path, "mp4") - 1
-    if count < 1:
-        raise IssError(f"{path} has no stem tracks after its master; export it again as a stem file")
-    _check_count(count, path)
-    given = ((read_manifest(path) or []) + [Label("", None)] * count)[:count]
-    names = distinct(label.name or f"Stem {number}" for number, label in enumerate(given, 1))
-    if names != [label.name for label in given]:
-        notes.append(f"{path.name} does not give each stem a name of its own, so they are called {', '.join(names)}")
-    labels = [Label(name, label.colour) for name, label in zip(names, given, strict=True)]
-    return labels, [open_track(resources, path, "mp4", track + 1) for track in range(count)]
-
-
-def _common_shape(signals: Sequence[Signal]) -> tuple[int, int, int]:
-    rate = max(signal.rate for signal in signals)
-    return rate, max(signal.channels for signal in signals), max(length_at(signal, rate) for signal in signals)
-
-
-def _describe_conversion(stem: Signal, rate: int, channels: int, length: int) -> list[str]:
-    changes = []
-    if stem.rate != rate:
-        changes.append(f"resampled from {stem.rate} to {rate} Hz")
-    if stem.channels < channels:
-        changes.append("mono copied to both channels")
-    if stem.channels > channels:
-        changes.append("mixed down to mono like the mixture")
-    excess = length_at(stem, rate) - length
-    if abs(excess) > (stem.rate != rate):  # One sample is only the rounding of a resampled length.
-        amount = f"{abs(excess) / rate:.3g} s" if abs(excess) < rate else f"{abs(excess) / rate:.1f} s"
-        changes.append(f"cut by {amount} to end with the mixture" if excess > 0 else f"padded with {amount} of silence")
-    return changes

@@ -36,23 +36,25 @@ def encode_files(
     progress: Progress = silent,
     note: Note = unheard,
 ) -> "Encoded":
-    """Encode stem files, a folder or a stem container. With no mixture, also write <output>.mixture.wav."""
+    """Encode a song in any form. If no file holds its mixture, also write that as <output>.mixture.wav."""
     from iss_codec.encoder.song import encode_song
 
     with open_song(stems, mixture) as song, Outputs(overwrite, protect=song.files) as outputs:
         side = outputs.stage(output)
         summed = output.with_name(f"{output.stem}.mixture.wav")
-        staged_sum = None if song.mixture else outputs.stage(summed)
+        staged_sum = None if song.plan.has_mixture_file else outputs.stage(summed)
         encoded = encode_song(song.names, song.colours, song.stems, song.mixture, settings, progress)
         with _naming_system_errors(side):
             side.write_bytes(encoded.data)
         if staged_sum:
-            _write_sum(staged_sum, SumSignal(song.stems))
+            _write_sum(staged_sum, song.mixture or SumSignal(song.stems))
         if verify:
             _verify(side, staged_sum, song, encoded, output, progress)
-    for message in song.notes:
+    for message in (*song.notes, *encoded.notes):
         note(message)
-    if staged_sum:
+    if staged_sum and song.mixture:
+        note(f"the mixture is no file of its own, so a copy is in {summed}; decode with that file")
+    elif staged_sum:
         note(f"there is no mixture, so the sum of the stems is in {summed}; decode with that file")
     return encoded
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from iss_codec.audio.tags import embed
-from iss_codec.delivery.song import find_songs, open_song
+from iss_codec.delivery.search import find_songs
+from iss_codec.delivery.song import open_song
 from iss_codec.support.errors import IssError
 from tests.audio.files import compress, real_stem_file, save, snr, tones
 
@@ -30,9 +31,10 @@ def test_clutter_is_skipped_and_named(tmp_path):
     shutil.copy(real_stem_file(), tmp_path / "decoded.stem.mp4")
     with open_song([tmp_path]) as song:
         assert song.names == ["1. Bass", "Lead Vox", "ギター"]
-        assert song.files[-1].name == "Mixture.WAV" and song.mixture.length == 20_000
-        skipped = {path.name for path in tmp_path.iterdir()} - {path.name for path in song.files}
-        assert {note.split(": ")[0] for note in song.notes} == {f"skipped {name}" for name in skipped}
+        assert song.plan.mixture == "Mixture.WAV" and song.mixture.length == 20_000
+        skipped = {path.name for path in tmp_path.iterdir()} - {*song.plan.sources, "Mixture.WAV", "takes"}
+        skipped.add("takes/old.wav")
+        assert {note.split(": ")[0] for note in song.notes if "skipped" in note} == {f"skipped {n}" for n in skipped}
 
 
 def test_without_a_mixture_the_largest_of_everything_rules(tmp_path):
@@ -54,7 +56,7 @@ def test_the_mixture_rules(tmp_path):
     save(tmp_path / "mixture.flac", np.zeros((1, 72000)), 96000)
     with open_song([tmp_path]) as song:
         assert snr(tones(96000, 96000).mean(axis=0)[None, :72000], whole(song.stems[0])) > 60
-        assert song.notes == [
+        assert song.notes[:1] == [
             "a: resampled from 44100 to 96000 Hz, mixed down to mono like the mixture, "
             "cut by 0.25 s to end with the mixture"
         ]
@@ -70,7 +72,7 @@ def test_a_mixture_is_never_a_stem(tmp_path):
         ([a, b, ours], ours, [a, b, ours]),
     ]:
         with open_song(paths, given) as song:
-            assert song.files == files and len(song.stems) == 2
+            assert song.plan.sources == [path.name for path in files[:2]] and set(song.files) >= set(files)
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,64 @@
+"""Keeping any number of signals at hand with a bounded number of open files and decoders."""
+
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+
+from iss_codec.audio.read import open_audio
+from iss_codec.audio.spool import BLOCK, Spool, SpooledSignal, interleave
+from iss_codec.support.arrays import Floats
+from iss_codec.support.signal import Signal
+
+_MOST_OPEN = 16
+
+
+class Shelf:
+    """Opens signals until `resources` closes.
+
+    The first few stay open. Of the others, a file that can be read in place is opened again for each read, and all
+    else is decoded at once into one temporary file.
+    """
+
+    def __init__(self, resources: ExitStack) -> None:
+        self._resources = resources
+        self._count = 0
+        self._spools: dict[int, Spool] = {}
+
+    def open(self, path: Path) -> Signal:
+        """Return a file's audio."""
+        return self.keep(lambda resources: resources.enter_context(open_audio(path)), path)
+
+    def keep(self, make: Callable[[ExitStack], Signal], path: Path | None = None) -> Signal:
+        """Return the signal that `make` opens, which is all of `path` if that is given."""
+        with ExitStack() as own:
+            signal = make(own)
+            if self._count < _MOST_OPEN:
+                self._count += 1
+                self._resources.enter_context(own.pop_all())
+                return signal
+            if path and not isinstance(signal, SpooledSignal):
+                return _Reopened(path, signal)
+            if signal.channels not in self._spools:
+                self._spools[signal.channels] = Spool(self._resources, signal.channels)
+            return _Stored(self._spools[signal.channels], signal)
+
+
+class _Reopened(Signal):
+    def __init__(self, path: Path, like: Signal) -> None:
+        super().__init__(like.rate, like.channels, like.length)
+        self._path = path
+
+    def _read_inside(self, start: int, stop: int) -> Floats:
+        with open_audio(self._path) as signal:
+            return signal.read(start, stop)
+
+
+class _Stored(Signal):
+    def __init__(self, spool: Spool, source: Signal) -> None:
+        super().__init__(source.rate, source.channels, source.length)
+        self._spool, self._first = spool, spool.length
+        for start in range(0, source.length, BLOCK):
+            spool.append(interleave(source.read(start, min(start + BLOCK, source.length))))
+
+    def _read_inside(self, start: int, stop: int) -> Floats:
+        return self._spool.read(self._first + start, self._first + stop).T

@@ -1,0 +1,56 @@
+"""What names suggest. A hint lowers the bar that the audio has to clear, and never decides against it."""
+
+import re
+
+_PARTS = re.compile(
+    r"\b(drum|kick|bd|snare|hi ?hat|hat|hh|tom|cymbal|overhead|oh|perc(ussion)?|beat|rhythm|bass|sub|guitar|gtr|git|"
+    r"key(board)?|piano|organ|synth|pad|string|brass|horn|wind|vocal|vox|voc|voice|lead|backing|bg?v|choir|harmony|"
+    r"harmonie|double|melody|other|music|sample|loop|room|amb(ience|ient)?|reverb|verb|delay|echo|s?fx|effect|return|"
+    r"mic|amp|di|click|a ?c+ap+el+a|accompaniment|instrument|inst|instr|instrumental|karaoke|tv|minus|band)s?\b"
+)
+_SUMS = re.compile(
+    r"\b(instrumental|inst|instr|karaoke|tv|minus|no|without|backing track|accompaniment|a ?c+ap+el+a|band|"
+    r"sub ?mix|buss?|group|grp|sum|all)\b"
+)
+_MIXES = re.compile(r"\b((pre|re|un)?master(ed)?|mstr|mix(ture|down|ed)?|full ?mix|bounce|ref|reference|rough|2mix)\b")
+_STALE = re.compile(
+    r"\b(old(er)?|unused|backups?|bak|archived?|trash|alt(ernates?|ernatives?)?|(out)?takes|previous|rejected|drafts?)\b"
+)
+_LOSSY = re.compile(r"\.(mp3|m4a|aac|og[ga]|opus|webm)$", re.IGNORECASE)
+
+
+def _words(name: str) -> str:
+    """Spell "LeadVox_02" as "lead vox"."""
+    return " ".join(re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()))
+
+
+def names_a_part(name: str) -> bool:
+    """Tell whether the name is that of an instrument, a group of them, or a version that lacks some."""
+    return bool(_PARTS.search(_words(name)))
+
+
+def names_a_mixture(name: str) -> bool:
+    """Tell "Song (master)" from "Drum mix" and "Master instrumental"."""
+    return bool(_MIXES.search(_words(name))) and not names_a_part(name)
+
+
+def names_a_sum(name: str) -> bool:
+    return bool(_SUMS.search(_words(name)) or _MIXES.search(_words(name)))
+
+
+def names_leftovers(folder: str) -> bool:
+    return bool(_STALE.search(_words(folder)))
+
+
+def names_a_group(folder: str) -> bool:
+    """Tell whether a folder is named as a part of a song would be, and not as a song."""
+    words = _words(folder).split()
+    kinds = ("stems", "tracks", "multitracks", "audio", "files", "and")
+    return bool(words) and all(word in kinds or _PARTS.fullmatch(word) or _MIXES.fullmatch(word) for word in words)
+
+
+def release_rank(name: str, label: str) -> tuple[bool, bool, bool, bool]:
+    """Order versions of one mix: the highest is the likeliest to be the one that listeners get."""
+    words = _words(name).split()
+    is_early = any(word in ("pre", "premaster", "unmastered", "rough", "ref", "reference") for word in words)
+    return not is_early, "master" in words or "mastered" in words, not _LOSSY.search(label), names_a_mixture(name)

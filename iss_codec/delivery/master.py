@@ -1,0 +1,132 @@
+"""Finding the mixture, and the submixes, among pieces that come without one."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+
+from iss_codec.delivery import hints
+from iss_codec.delivery.piece import Piece
+from iss_codec.match.survey.excerpts import Excerpts, choose_starts
+from iss_codec.match.survey.outline import BandSpectra, Outline, best_delay, delay_scores, transform_size
+from iss_codec.match.survey.placing import CLEAR_SCORE, place
+from iss_codec.match.survey.regression import Regression
+from iss_codec.match.survey.sums import adds_up, cancels, find_sums, has_own_passage, likeness
+
+_CODEC_DELAY_SECONDS = 0.06
+_PROCESSING = 0.1
+"""The share of a submix that mastering may leave unexplained."""
+_SPREAD_SECONDS = 0.0015
+"""A mix has its tracks at one delay. A microphone in the room hears each player at another."""
+
+
+def find_master(pieces: Sequence[Piece], outlines: Sequence[Outline]) -> tuple[int | None, dict[int, list[int]]]:
+    """Return the index of the mixture or, if there is none, each submix's with those of its parts."""
+    audible = [index for index, outline in enumerate(outlines) if outline.rms]
+    if len(audible) < 2:
+        return None, {}
+    named = [index for index in audible if hints.names_a_mixture(pieces[index].name)]
+    unknown = [index for index in audible if not hints.names_a_part(pieces[index].name)]
+    suspects = named or (unknown if len(unknown) == 1 else [index for index in unknown if pieces[index].leads])
+    submixes: dict[int, list[int]] = {}
+    for excerpts in _timelines(outlines, named):
+        sums = find_sums(excerpts, audible, suspects, partial(_is_any_sum, pieces))
+        if masters := [index for index, fit in sums.items() if _is_master(pieces, fit)]:
+            return max(masters, key=lambda index: (len(sums[index].held), *_rank(pieces[index]), -index)), {}
+        for index, fit in sums.items():
+            is_echo = max(map(abs, _delays(fit)), default=0) > _CODEC_DELAY_SECONDS
+            is_named = hints.names_a_sum(pieces[index].name)
+            if (
+                is_submix(pieces, fit, verify=False)
+                and (is_named or not is_echo)
+                and not submixes.keys() & set(fit.held)
+            ):
+                submixes[index] = fit.held
+    return None, submixes
+
+
+def is_submix(pieces: Sequence[Piece], fit: Regression, verify: bool = True) -> bool:
+    """Tell whether the target adds nothing to its parts. Its name, or lying apart from them, excuses processing.
+
+    Any other is verified over the whole song, since a real stem may double two others in all but one passage.
+    """
+    piece = pieces[fit.target]
+    if not adds_up(fit, loosely=True):
+        return False
+    if hints.names_a_sum(piece.name) or (piece.folder and sum(not pieces[part].folder for part in fit.held) >= 2):
+        return fit.remainder < _PROCESSING
+    return adds_up(fit) and not (verify and has_own_passage(fit))
+
+
+def _is_any_sum(pieces: Sequence[Piece], fit: Regression) -> bool:
+    return _is_master(pieces, fit) or is_submix(pieces, fit)
+
+
+def _is_master(pieces: Sequence[Piece], fit: Regression) -> bool:
+    """A master holds the other pieces. The less its name says so, the better they must explain it."""
+    piece = pieces[fit.target]
+    if hints.names_leftovers(piece.folder) or cancels(fit) or not fit.held:
+        return False
+    current = [part for part in fit.parts if not hints.names_leftovers(pieces[part].folder)]
+    top = [part for part in current if not pieces[part].folder]
+    wanted = current if hints.names_a_part(piece.name) or (piece.folder and not top) else top
+    missing = len(_not_held(fit, wanted))
+    if hints.names_a_mixture(piece.name):
+        return missing <= len(wanted) / 2 and fit.residual < (0.6 if missing else 0.98)
+    if missing > (len(wanted) // 8 if fit.residual > 1e-3 else 0):  # Processing can bury a quiet track.
+        return False
+    if adds_up(fit):
+        return True
+    if hints.names_a_part(piece.name) or np.ptp(_delays(fit)) > _SPREAD_SECONDS:
+        return False
+    if (len(fit.held) >= 3 or piece.leads) and adds_up(fit, loosely=True):
+        return True
+    # Some stems are missing, as with an a cappella. Bleed would be fainter, and coloured.
+    gains = np.abs(fit.gains).max(axis=0)[np.isin(fit.parts, fit.held)]
+    is_plain = 1 - fit.flat_residual > 0.6 * (1 - fit.residual) and gains.min() > 0.45 and 0.1 < fit.residual < 0.97
+    return bool(is_plain) and all(hints.names_a_part(pieces[part].name) for part in fit.held)
+
+
+def _not_held(fit: Regression, wanted: Sequence[int]) -> set[int]:
+    """Return the wanted parts that the target lacks. An old mix or a copy, which has them too, must not hide them."""
+    if not (hidden := set(wanted) - set(fit.held)):
+        return hidden
+    covers = likeness(fit.excerpts, fit.parts)[np.isin(fit.parts, list(hidden))].max(axis=0) > 0.3
+    clear = [part for part, is_cover in zip(fit.parts, covers, strict=True) if part in wanted or not is_cover]
+    return hidden - set(Regression(fit.excerpts, fit.target, clear).held)
+
+
+def _delays(fit: Regression) -> list[float]:
+    """Return the seconds by which the target has each of its parts late."""
+    shifts, rate = fit.excerpts.shifts, fit.excerpts.outlines[0].signal.rate
+    return [(shifts[part] - shifts[fit.target]) / rate for part in fit.held]
+
+
+def _rank(piece: Piece) -> tuple[bool, ...]:
+    return not piece.folder, *hints.release_rank(piece.name, piece.label)
+
+
+def _timelines(outlines: Sequence[Outline], named: Sequence[int]) -> Iterator[Excerpts]:
+    """Yield the pieces as each likely master has them, if that moves any, and then as they lie."""
+    for index in dict.fromkeys([*named[:2], *_most_like_the_rest(outlines)]):
+        found = place(outlines[index], [outline for other, outline in enumerate(outlines) if other != index]).excerpts
+        if any(shifts := [*found.shifts[:index], 0, *found.shifts[index:-1]]):
+            yield Excerpts(outlines, shifts, found.starts)
+    shifts = [0] * len(outlines)
+    yield Excerpts(outlines, shifts, choose_starts(outlines, shifts, max(each.signal.length for each in outlines)))
+
+
+def _most_like_the_rest(outlines: Sequence[Outline]) -> list[int]:
+    """Return the piece that best matches the sum of the others, and the next if it does so at some delay."""
+    size = transform_size(outlines)
+    total = np.zeros((len(outlines[0].bands), size), np.complex64)
+    for outline in outlines:
+        total[:, : outline.bands.shape[1]] += outline.bands
+    matches = []
+    for index, outline in enumerate(outlines):
+        rest = total.copy()
+        rest[:, : outline.bands.shape[1]] -= outline.bands
+        scores = delay_scores(BandSpectra(outline.bands, size), BandSpectra(rest, size))
+        if scores.max() > 3 * CLEAR_SCORE:
+            matches.append((scores.max(), best_delay(scores, 1), index))
+    return [index for rank, (_, delay, index) in enumerate(sorted(matches, reverse=True)[:2]) if delay or not rank]
