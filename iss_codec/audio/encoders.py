@@ -4,21 +4,23 @@ import errno
 import math
 import os
 import struct
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import BinaryIO
 
 import numpy as np
 import soundfile
 
+from iss_codec.audio.dither import Dither, to_integers
 from iss_codec.audio.spool import interleave
-from iss_codec.support.arrays import Floats
+from iss_codec.support.arrays import Floats, Ints
 from iss_codec.support.errors import IssError
+from iss_codec.support.output import STANDARD_OUTPUT
 
 _RIFF_LIMIT = 0xFFFF_FFFF
-_IEEE_FLOAT = 3
-_FLAC_SCALE = 1 << 23
+_PCM, _IEEE_FLOAT = 1, 3
 
 
 def peak_of(samples: Floats) -> float:
@@ -41,13 +43,16 @@ def naming(path: Path) -> Iterator[None]:
         raise
 
 
-def wav_header(rate: int, channels: int, length: int) -> bytes:
-    """Return all that precedes the samples of a float32 WAV file, as RF64 (EBU Tech 3306) when it passes 4 GB."""
-    frame = 4 * channels
-    size = frame * length
-    chunks = struct.pack("<4sIHHIIHHH", b"fmt ", 18, _IEEE_FLOAT, channels, rate, rate * frame, frame, 32, 0)
-    chunks += struct.pack("<4sII", b"fact", 4, min(length, _RIFF_LIMIT))
-    total = 4 + len(chunks) + 8 + size
+def wav_header(rate: int, channels: int, length: int, bits: int = 32, chunks: bytes = b"") -> bytes:
+    """Return all that precedes a WAV file's samples, as RF64 (EBU Tech 3306) when it passes 4 GB. 32 bits are float."""
+    frame = bits // 8 * channels
+    size, shape = frame * length, struct.pack("<HIIHH", channels, rate, rate * frame, frame, bits)
+    if bits == 32:
+        fact = struct.pack("<4sII", b"fact", 4, min(length, _RIFF_LIMIT))
+        chunks = struct.pack("<4sIH", b"fmt ", 18, _IEEE_FLOAT) + shape + bytes(2) + fact + chunks
+    else:
+        chunks = struct.pack("<4sIH", b"fmt ", 16, _PCM) + shape + chunks
+    total = 4 + len(chunks) + 8 + size + size % 2
     if total < _RIFF_LIMIT:
         return struct.pack("<4sI4s", b"RIFF", total, b"WAVE") + chunks + struct.pack("<4sI", b"data", size)
     sizes = struct.pack("<4sIQQQI", b"ds64", 28, total + 36, size, length, 0)
@@ -59,53 +64,66 @@ def wav_header(rate: int, channels: int, length: int) -> bytes:
     )
 
 
-class WavWriter:
-    """Float32 WAV. It bypasses libsndfile, which stamps such files with the time and hides why a write failed."""
+def _integers(block: Floats, bits: int, dither: Dither | None, position: int) -> Ints:
+    """Return frames [n, channels], or refuse what would clip. Exactly +1 becomes the largest code, one step below."""
+    if (peak := peak_of(block)) > 1:
+        raise IssError(f"{describe_peak('the audio', peak)}, which {bits} bits would clip; write float WAV instead")
+    return to_integers(interleave(block), bits, dither, position)
 
-    def __init__(self, path: Path, file: BinaryIO) -> None:
-        self._path = path
-        self._file = file
+
+class WavWriter:
+    """WAV. It bypasses libsndfile, which stamps float files with the time and hides why a write failed."""
+
+    def __init__(self, path: Path, file: BinaryIO, bits: int, dither: Dither | None) -> None:
+        self._path, self._file, self._bits, self._dither = path, file, bits, dither
         self.length = 0
 
     def write(self, block: Floats) -> None:
         """Append samples [channels, n]."""
+        if self._bits == 32:
+            data = interleave(block).astype("<f4", copy=False).ravel().data
+        else:
+            codes = _integers(block, self._bits, self._dither, self.length)
+            data = codes.view(np.uint8).reshape(-1, 4)[:, : self._bits // 8].ravel().data
         with naming(self._path):
-            self._file.write(interleave(block).astype("<f4", copy=False).ravel().data)
+            self._file.write(data)
         self.length += block.shape[1]
 
 
 @contextmanager
-def open_wav(path: Path, rate: int, channels: int, length: int) -> Iterator[WavWriter]:
-    """Yield a writer for `length` samples."""
-    with naming(path), path.open("wb") as file:
-        file.write(wav_header(rate, channels, length))
-        writer = WavWriter(path, file)
+def open_wav(
+    path: Path, rate: int, channels: int, length: int, bits: int = 32, dither: Dither | None = None, chunks: bytes = b""
+) -> Iterator[WavWriter]:
+    """Yield a writer for `length` samples. `chunks` go before them."""
+    with naming(path), nullcontext(sys.stdout.buffer) if path == STANDARD_OUTPUT else path.open("wb") as file:
+        file.write(wav_header(rate, channels, length, bits, chunks))
+        writer = WavWriter(path, file, bits, dither)
         yield writer
         if writer.length != length:
             raise RuntimeError(f"{writer.length} samples were written to {path} where {length} were announced")
+        file.write(bytes(bits // 8 * channels * length % 2))
 
 
 class FlacWriter:
-    """24-bit FLAC, which refuses what it would have to clip."""
-
-    def __init__(self, file: soundfile.SoundFile) -> None:
-        self._file = file
+    def __init__(self, file: soundfile.SoundFile, bits: int, dither: Dither | None) -> None:
+        self._file, self._bits, self._dither = file, bits, dither
+        self._length = 0
 
     def write(self, block: Floats) -> None:
-        """Append samples [channels, n]. Exactly +1 becomes the largest code, one step below."""
-        if (peak := peak_of(block)) > 1:
-            raise IssError(f"{describe_peak('the audio', peak)}, which FLAC would clip; write WAV instead")
-        codes = np.minimum(np.rint(interleave(block) * _FLAC_SCALE), _FLAC_SCALE - 1).astype(np.int32)
-        self._file.write(codes << 8)
+        """Append samples [channels, n]."""
+        self._file.write(_integers(block, self._bits, self._dither, self._length) << 32 - self._bits)
+        self._length += block.shape[1]
 
 
 @contextmanager
-def open_flac(path: Path, rate: int, channels: int, length: int) -> Iterator[FlacWriter]:
+def open_flac(
+    path: Path, rate: int, channels: int, length: int, bits: int = 24, dither: Dither | None = None
+) -> Iterator[FlacWriter]:
     """Yield a writer for `length` samples."""
     name = os.fsencode(path.absolute())
     try:
-        with soundfile.SoundFile(name, "w", rate, channels, "PCM_24", format="FLAC") as file:
-            yield FlacWriter(file)
+        with soundfile.SoundFile(name, "w", rate, channels, f"PCM_{bits}", format="FLAC") as file:
+            yield FlacWriter(file, bits, dither)
         if length:  # libsndfile does not report a failure to write the last frame, so read it back.
             with soundfile.SoundFile(name) as file:
                 file.seek(length - 1)

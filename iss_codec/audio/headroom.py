@@ -34,7 +34,7 @@ class HeldTracks:
         if decibels:
             notes.append(
                 f"{describe_peak(name, peak)}, which this format cannot hold, so everything is {decibels:.1f} dB "
-                "quieter; --format wav keeps the level"
+                "quieter; float WAV keeps the level"
             )
         return [_Scaled(spool, self._rate, self._channels, 10 ** (-decibels / 20)) for spool in self._spools]
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
 from iss_codec.audio.formats import damaged
+from iss_codec.audio.tagging.boxes import Box, boxes_in
 
 _MAX_BYTES = 1 << 20
 _DEFAULT_COLOURS = (0x009E73, 0xD55E00, 0xCC79A7, 0x56B4E9)
@@ -34,12 +35,6 @@ class Label(NamedTuple):
 
     name: str
     colour: int | None
-
-
-class _Box(NamedTuple):
-    start: int
-    body: int
-    end: int
 
 
 def read_manifest(path: Path) -> list[Label] | None:
@@ -79,20 +74,11 @@ def _parse_colour(text: object) -> int | None:
     return int(text[1:], 16) if isinstance(text, str) and re.fullmatch(r"#[0-9A-Fa-f]{6}", text) else None
 
 
-def _descend(file: BinaryIO, *kinds: bytes) -> list[_Box]:
+def _descend(file: BinaryIO, *kinds: bytes) -> list[Box]:
     """Return the nested boxes of these kinds, as far down as they exist."""
-    boxes: list[_Box] = []
-    position, limit = 0, file.seek(0, os.SEEK_END)
-    while len(boxes) < len(kinds) and position + 8 <= limit:
-        file.seek(position)
-        size, kind = struct.unpack(">I4s", file.read(8))
-        size = int.from_bytes(file.read(8)) if size == 1 else size or limit - position
-        box = _Box(position, file.tell(), min(position + size, limit))
-        if box.end < box.body:
+    boxes: list[Box] = []
+    for kind in kinds:
+        if not (box := next(boxes_in(file, boxes[-1] if boxes else None, kind), None)):
             break
-        if kind == kinds[len(boxes)]:
-            boxes.append(box)
-            position, limit = box.body, box.end
-        else:
-            position = box.end
+        boxes.append(box)
     return boxes

@@ -1,21 +1,29 @@
-"""Side information in the tags of FLAC, MP3, M4A and Ogg files. docs/audio.md says where it goes in each."""
+"""Side information in the tags of FLAC, MP3, M4A and Ogg files. docs/output.md says where it goes in each."""
 
 import base64
 import binascii
 import io
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from iss_codec.audio.formats import container_of, damaged, skip_id3
+from mutagen.flac import FLAC, MetadataBlock
+from mutagen.id3 import GEOB, ID3, Encoding, ID3NoHeaderError
+from mutagen.mp4 import MP4, AtomDataType, MP4FreeForm
+
+from iss_codec.audio.formats import container_of, skip_id3
+from iss_codec.audio.tagging.fields import SIDE_INFORMATION
+from iss_codec.audio.tagging.fragments import mend_fragments
+from iss_codec.audio.tagging.ogg_comments import copy_with_comments
+from iss_codec.audio.tagging.read_tags import load_ogg
+from iss_codec.audio.tagging.readback import has_same_audio
+from iss_codec.audio.tagging.write_tags import mutagen_errors
 from iss_codec.support.errors import FormatError, IssError
 
 MAX_BYTES = 80_000_000
 """In base64 this stays under the 120 MB of comments that Opus players must accept (RFC 7845, section 5.2)."""
 
-_KEY = "ISS_SIDE_INFORMATION"
+_KEY = SIDE_INFORMATION
 _MIME = "application/octet-stream"
 _CARRIERS = ("flac", "mp3", "mp4", "ogg")
 _MP4_KEY = f"----:iss-codec:{_KEY}"
@@ -25,23 +33,25 @@ _FLAC_PIECE = (1 << 24) - 1 - len(_FLAC_ID)
 
 
 def embed(mixture_path: Path, data: bytes, output_path: Path) -> None:
-    """Write a copy of the mixture that carries `data` in place of any earlier side information."""
+    """Write a copy of the mixture that carries `data` in place of any earlier side information, and read it back."""
     container = check_carrier(mixture_path)
     if len(data) > MAX_BYTES:
         raise IssError(f"side information above {MAX_BYTES // 10**6} MB does not fit in tags; ship it as a file")
-    with _mutagen_errors(mixture_path, output_path):
-        if container == "mp3":
-            _embed_mp3(mixture_path, data, output_path)
-            return
-        shutil.copyfile(mixture_path, output_path)
-        file = _load(output_path, container)
-        if container == "flac":
-            _set_flac_blocks(file, data)
-        else:
-            if file.tags is None:
-                file.add_tags()
-            file.tags[_MP4_KEY if container == "mp4" else _KEY] = [_binary(data) if container == "mp4" else _text(data)]
-        file.save()
+    write = {"flac": _embed_flac, "mp3": _embed_mp3, "mp4": _embed_mp4, "ogg": _embed_ogg}[container]
+    with mutagen_errors(mixture_path, output_path):
+        write(mixture_path, data, output_path)
+    if not (has_same_audio(mixture_path, output_path) and _carries(output_path, data)):
+        raise IssError(
+            f"a copy of {mixture_path} with new tags does not read back as it should, and was not kept; "
+            "save the mixture anew, as with `ffmpeg -i IN -c copy OUT`, or ship the .iss file beside it"
+        )
+
+
+def _carries(path: Path, data: bytes) -> bool:
+    try:
+        return extract(path) == data
+    except IssError:
+        return False
 
 
 def extract(path: Path) -> bytes | None:
@@ -49,11 +59,11 @@ def extract(path: Path) -> bytes | None:
     container = container_of(path)
     if container not in _CARRIERS:
         return None
-    with _mutagen_errors(path, path):
+    with mutagen_errors(path, path):
         if container == "mp3":
             frame = _load_id3(path).get(f"GEOB:{_KEY}")
             return frame.data if frame else None
-        file = _load(path, container)
+        file: Any = {"flac": FLAC, "mp4": MP4}[container](path) if container != "ogg" else load_ogg(path)
     if container == "flac":
         return b"".join(block.data[len(_FLAC_ID) :] for block in file.metadata_blocks if _is_ours(block)) or None
     if not (values := file.get(_MP4_KEY if container == "mp4" else _KEY)):
@@ -72,61 +82,40 @@ def check_carrier(path: Path) -> str:
     return container
 
 
-@contextmanager
-def _mutagen_errors(source: Path, output: Path) -> Iterator[None]:
-    """Unwrap the system errors that mutagen hides in its own, and blame the others on the tags."""
-    from mutagen import MutagenError
-
-    try:
-        yield
-    except (MutagenError, OSError) as error:
-        cause = error if isinstance(error, OSError) else error.__context__
-        if isinstance(cause, OSError) and cause.errno:
-            raise OSError(cause.errno, cause.strerror, str(output)) from error
-        raise damaged(source, "its tags cannot be read") from error
+def _embed_mp4(source: Path, data: bytes, output: Path) -> None:
+    shutil.copyfile(source, output)
+    file = MP4(output)
+    file[_MP4_KEY] = [MP4FreeForm(data, AtomDataType.IMPLICIT)]
+    file.save()
+    mend_fragments(source, output)
 
 
-def _load(path: Path, container: str) -> Any:
-    from mutagen import MutagenError, flac, mp4, oggflac, oggopus, oggvorbis
+def _embed_ogg(source: Path, data: bytes, output: Path) -> None:
+    start = f"{_KEY}=".encode()
 
-    if container != "ogg":
-        return flac.FLAC(path) if container == "flac" else mp4.MP4(path)
-    with path.open("rb") as file:
-        first_page = file.read(128)
-    for kind in (oggvorbis.OggVorbis, oggopus.OggOpus, oggflac.OggFLAC):
-        if kind.score("", None, first_page):
-            return kind(path)
-    raise MutagenError
+    def edit(comments: list[bytes]) -> list[bytes]:
+        return [*(each for each in comments if each[: len(start)].upper() != start), start + base64.b64encode(data)]
 
-
-def _text(data: bytes) -> str:
-    return base64.b64encode(data).decode()
-
-
-def _binary(data: bytes) -> Any:
-    from mutagen.mp4 import AtomDataType, MP4FreeForm
-
-    return MP4FreeForm(data, AtomDataType.IMPLICIT)
+    copy_with_comments(source, output, edit)
 
 
 def _is_ours(block: Any) -> bool:
     return block.code == _FLAC_APPLICATION and block.data.startswith(_FLAC_ID)
 
 
-def _set_flac_blocks(file: Any, data: bytes) -> None:
-    from mutagen.flac import MetadataBlock
-
+def _embed_flac(source: Path, data: bytes, output: Path) -> None:
+    shutil.copyfile(source, output)
+    file: Any = FLAC(output)
     file.metadata_blocks[:] = [block for block in file.metadata_blocks if not _is_ours(block)]
     for start in range(0, len(data), _FLAC_PIECE):
         block: Any = MetadataBlock(_FLAC_ID + data[start : start + _FLAC_PIECE])
         block.code = _FLAC_APPLICATION
         file.metadata_blocks.append(block)
+    file.save()
 
 
 def _load_id3(path: Path) -> Any:
     """Return the ID3v2 tag as it is written, or an empty one."""
-    from mutagen.id3 import ID3, ID3NoHeaderError
-
     try:
         return ID3(path, translate=False, load_v1=False)
     except ID3NoHeaderError:
@@ -135,8 +124,6 @@ def _load_id3(path: Path) -> Any:
 
 def _embed_mp3(source: Path, data: bytes, output: Path) -> None:
     """Write a new ID3v2 tag and copy all that follows the old one, since mutagen would rewrite an ID3v1 tag."""
-    from mutagen.id3 import GEOB, Encoding
-
     tags = _load_id3(source)
     with source.open("rb") as old, output.open("wb") as new:
         size = skip_id3(old)

@@ -2,23 +2,39 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
+from iss_codec.audio.dither import Dither
 from iss_codec.audio.encoders import FlacWriter, WavWriter, open_flac, open_wav
 from iss_codec.audio.headroom import HeldTracks
 from iss_codec.audio.manifest import Label
 from iss_codec.audio.spool import BLOCK
+from iss_codec.audio.tagging.fields import Tags
+from iss_codec.audio.tagging.write_tags import wav_chunks, write_tags
 from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import IssError
 from iss_codec.support.names import file_name, file_names
-from iss_codec.support.output import Outputs
+from iss_codec.support.output import STANDARD_OUTPUT, Outputs
 from iss_codec.support.signal import Signal
 from iss_codec.support.threads import ordered_map
 
-STEM_FORMATS = ("wav", "flac", "stem.mp4")
+STEM_FORMATS = ("wav", "flac", "mp3", "m4a", "opus", "stem.mp4")
+BITS = {"wav": (16, 24, 32), "flac": (16, 24)}
 
 _Write = Callable[[Floats, Floats], None]
+
+
+@dataclass(frozen=True)
+class Finish:
+    """How tracks are written, beyond their format."""
+
+    bits: int | None = None  # 16 and 24 are dithered; None is float in WAV, and 24 without dither in FLAC
+    tags: Tags = field(default_factory=Tags)
+    start: int = 0  # of the audio in its song, which keys the dither
+    rest: str | None = None  # a name under which a stem file takes in what its stems lack of the master
+    file: Path | None = None  # for the only file, in place of a name in the folder
 
 
 @dataclass(frozen=True)
@@ -45,6 +61,16 @@ def write_wav(path: Path, samples: Floats, rate: int) -> None:
         writer.write(samples)
 
 
+def is_float(format: str, bits: int | None) -> bool:
+    """Tell whether these files can pass full scale, or refuse bits that the format lacks."""
+    if format not in STEM_FORMATS:
+        raise IssError(f"cannot write stems as {format!r}; choose one of {', '.join(STEM_FORMATS)}")
+    if bits is not None and bits not in BITS.get(format, ()):
+        remedy = "choose 16 or 24, or write WAV" if format == "flac" else "leave it out, or write WAV or FLAC"
+        raise IssError(f"--bits {bits} does not go with {format}; {remedy}")
+    return format == "wav" and bits in (None, 32)
+
+
 @contextmanager
 def open_stem_writer(
     outputs: Outputs,
@@ -56,65 +82,80 @@ def open_stem_writer(
     channels: int,
     length: int,
     title: str,
+    finish: Finish | None = None,
 ) -> Iterator[StemWriter]:
-    """Stage folder/<name>.wav or .flac for each stem, or one folder/<title>.stem.mp4, and yield their writer."""
-    if format not in STEM_FORMATS:
-        raise IssError(f"cannot write stems as {format!r}; choose one of {', '.join(STEM_FORMATS)}")
-    notes: list[str] = []
-    if format == "stem.mp4":
+    """Stage folder/<name>.<format> for each stem, or one folder/<title>.stem.mp4, and yield their writer."""
+    finish, notes = finish or Finish(), list[str]()
+    streams, is_bundle = is_float(format, finish.bits), format == "stem.mp4"
+    if finish.file:
+        paths = [finish.file]
+    elif is_bundle:
         paths = [folder / f"{file_name(title)}.{format}"]
-        labels = [Label(*label) for label in zip(names, colours, strict=True)]
-        writing = _stem_file(outputs.stage(paths[0]), labels, title, notes, rate, channels)
     else:
         paths = [folder / f"{name}.{format}" for name in file_names(names)]
-        notes += [
-            f"the stem {name} is in {path.name}" for name, path in zip(names, paths, strict=True) if path.stem != name
-        ]
-        staged = [outputs.stage(path) for path in paths]
-        if format == "wav":
-            writing = _wav_files(staged, rate, channels, length)
-        else:
-            writing = _flac_files(staged, names, notes, rate, channels)
+        renamed = ((name, path) for name, path in zip(names, paths, strict=True) if path.stem != name)
+        notes += [f"the stem {name} is in {path.name}" for name, path in renamed]
+    staged = [path if streams and path == STANDARD_OUTPUT else outputs.stage(path) for path in paths]
+    if is_bundle:
+        labels = [Label(*label) for label in zip(names, colours, strict=True)]
+        writing = _stem_file(staged[0], labels, title, finish, notes, rate, channels)
+    elif streams:
+        writing = _float_files(staged, finish, rate, channels, length)
+    else:
+        writing = _bounded_files(staged, format, names, finish, notes, rate, channels)
     with writing as write:
         yield StemWriter(write, paths, notes)
 
 
 @contextmanager
-def _wav_files(paths: Sequence[Path], rate: int, channels: int, length: int) -> Iterator[_Write]:
+def _float_files(paths: Sequence[Path], finish: Finish, rate: int, channels: int, length: int) -> Iterator[_Write]:
     def write(stems: Floats, mixture: Floats) -> None:
         for writer, stem in zip(writers, stems, strict=True):
             writer.write(stem)
 
     with ExitStack() as resources:
-        writers = [resources.enter_context(open_wav(path, rate, channels, length)) for path in paths]
+        chunks = wav_chunks(finish.tags)
+        writers = [resources.enter_context(open_wav(path, rate, channels, length, chunks=chunks)) for path in paths]
         yield write
 
 
 @contextmanager
-def _flac_files(
-    paths: Sequence[Path], names: Sequence[str], notes: list[str], rate: int, channels: int
+def _bounded_files(
+    paths: Sequence[Path], format: str, names: Sequence[str], finish: Finish, notes: list[str], rate: int, channels: int
 ) -> Iterator[_Write]:
+    """Files that cannot pass full scale are written once the peak is known."""
     with ExitStack() as resources:
         held = HeldTracks(resources, paths[0].parent, names, rate, channels)
         yield lambda stems, mixture: held.append(stems)
-        list(ordered_map(_compress, zip(paths, held.within_full_scale(notes), strict=True)))
+        jobs = zip(paths, names, held.within_full_scale(notes), strict=True)
+        if format in BITS:
+            list(ordered_map(partial(_write_integers, format, finish), jobs))
+        else:
+            from iss_codec.audio.lossy import lossy_rate, write_lossy
+
+            rate = lossy_rate(format, rate, notes)
+            list(ordered_map(lambda job: write_lossy(job[0], format, [job[2]], rate, channels), jobs))
+    for path in paths if format != "wav" else ():
+        write_tags(path, format, finish.tags, notes)
 
 
-def _compress(job: tuple[Path, Signal]) -> None:
-    path, track = job
-    with open_flac(path, track.rate, track.channels, track.length) as writer:
+def _write_integers(format: str, finish: Finish, job: tuple[Path, str, Signal]) -> None:
+    path, name, track = job
+    opener = partial(open_wav, chunks=wav_chunks(finish.tags)) if format == "wav" else open_flac
+    dither = Dither(name, finish.start) if finish.bits else None
+    with opener(path, track.rate, track.channels, track.length, finish.bits or 24, dither) as writer:
         for start in range(0, track.length, BLOCK):
             writer.write(track.read(start, min(start + BLOCK, track.length)))
 
 
 @contextmanager
 def _stem_file(
-    path: Path, labels: Sequence[Label], title: str, notes: list[str], rate: int, channels: int
+    path: Path, labels: Sequence[Label], title: str, finish: Finish, notes: list[str], rate: int, channels: int
 ) -> Iterator[_Write]:
-    from iss_codec.audio.stem_mp4 import slot_blocks, slot_labels, write_stem_mp4
+    from iss_codec.audio.stem_mp4 import StemFile
 
-    slots = slot_labels(labels, notes)
     with ExitStack() as resources:
-        held = HeldTracks(resources, path.parent, ["the master", *(slot.name for slot in slots)], rate, channels)
-        yield lambda stems, mixture: held.append([mixture, *slot_blocks(stems)])
-        write_stem_mp4(path, held.within_full_scale(notes), slots, title, notes)
+        file = StemFile(resources, path, labels, finish.rest, rate, channels)
+        yield file.append
+        file.finish(title, notes)
+    write_tags(path, "stem.mp4", finish.tags, notes)

@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Any
 
-from iss_codec.bitstream.container import CHECKSUM_BYTES, Tool, read_container
+from iss_codec.bitstream.container import CHECKSUM_BYTES, Container, Tool, read_container
 from iss_codec.bitstream.payload import Outline, read_outline
 from iss_codec.model.structure import Header, Refinement
 from iss_codec.nmf.guided import WEIGHTS
@@ -31,9 +31,15 @@ def summarise(data: bytes) -> dict[str, Any]:
         "bitrate": header.kbps(len(data)),
         "stems": [{"name": name, "colour": colour} for name, colour in zip(header.names, colours, strict=True)],
         "tools": _names(container.tools),
+        "master": _describe_master(container),
         "bits": dict(bits),
         "segments": segments,
     }
+
+
+def _describe_master(container: Container) -> dict[str, Any] | None:
+    mastering, chunk = container.mastering, container.header.mastering
+    return {"bytes": len(chunk), "delays": mastering.delays.tolist()} if mastering and chunk else None
 
 
 def _names(tools: Tool) -> list[str]:

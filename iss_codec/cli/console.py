@@ -3,10 +3,11 @@
 import argparse
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from iss_codec.support.output import STANDARD_OUTPUT
 from iss_codec.support.progress import Progress, silent
 
 
@@ -17,12 +18,23 @@ def printable(text: str) -> str:
 
 def note(message: str) -> None:
     """Tell the user something on standard error, which keeps standard output for results."""
-    print(f"iss: {printable(message)}", file=sys.stderr)
+    with suppress(OSError):  # The terminal may have been closed.
+        print(f"iss: {printable(message)}", file=sys.stderr)
 
 
-def add_output(parser: argparse.ArgumentParser, metavar: str, description: str, required: bool = True) -> None:
-    """Add -o and -f, as `output` and `force`."""
-    parser.add_argument("-o", "--output", type=Path, metavar=metavar, required=required, help=description)
+def _named_path(text: str) -> Path:
+    if text == str(STANDARD_OUTPUT):
+        raise argparse.ArgumentTypeError("this command cannot write to standard output; give a name")
+    return Path(text)
+
+
+def add_output(
+    parser: argparse.ArgumentParser, metavar: str, description: str, required: bool = True, kind: type | None = None
+) -> None:
+    """Add -o and -f, as `output` and `force`. Unless `kind` reads it, the output is a path, and cannot be "-"."""
+    parser.add_argument(
+        "-o", "--output", type=kind or _named_path, metavar=metavar, required=required, help=description
+    )
     parser.add_argument("-f", "--force", action="store_true", help="overwrite existing files")
 
 

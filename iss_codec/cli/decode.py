@@ -1,26 +1,34 @@
-"""Get the stems back from the mixture and the side information.
+"""Get the stems back from the mixture and the side information, or remix the mixture.
 
-The stems have the mixture's length, rate and channels, and line up with it even if it was delayed, resampled or
-compressed after encoding. SIDE can be left out when the mixture carries it (see `iss embed`).
+The audio has the mixture's length, rate, channels and tags, and lines up with it even if it was delayed, resampled or
+compressed after encoding. SIDE can be left out when the mixture carries it (see `iss embed`). `rest` names what no stem
+explains. A file named - is standard input or output.
 
   iss decode mixture.flac song.iss -o stems/
-  iss decode mixture.flac song.iss --only vocals --start 60 --duration 15 -o chorus/
-  iss decode mixture.flac song.iss --remix vocals=off,drums=-6 -o karaoke.wav
+  iss decode mixture.flac song.iss --only vocals --start 60 --duration 15 -o chorus.flac
+  iss decode mixture.flac song.iss --remix vocals=off,drums=-6 -o karaoke.mp3
+  iss decode mixture.flac song.iss -o song.stem.mp4
 """
 
 import argparse
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from iss_codec.audio.write import STEM_FORMATS, open_stem_writer
+from iss_codec.audio.encoders import describe_peak, peak_of
+from iss_codec.audio.tagging.read_tags import read_tags
+from iss_codec.audio.write import BITS, STEM_FORMATS, Finish, is_float, open_stem_writer
 from iss_codec.cli.console import add_output, note, printable, progress_bar
+from iss_codec.cli.destination import Destination, find_destination
 from iss_codec.cli.pairs import parse_pairs
-from iss_codec.jobs.decoding import open_decoder
+from iss_codec.decoder.song import Decoder
+from iss_codec.jobs.decoding import as_files, open_decoder
 from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import IssError
 from iss_codec.support.lookup import find_name, find_names
-from iss_codec.support.output import Outputs
+from iss_codec.support.output import STANDARD_OUTPUT, Outputs
+from iss_codec.support.progress import Progress
 
 MAX_GAIN_DB = 60.0
 
@@ -28,71 +36,81 @@ MAX_GAIN_DB = 60.0
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("mixture", type=Path, metavar="MIXTURE", help="the song, in any common audio format")
     parser.add_argument("side", type=Path, nargs="?", metavar="SIDE", help="its .iss file")
-    add_output(parser, "DIR", "the folder for the stems; with --remix, a .wav or .flac file will also do")
+    add_output(parser, "OUT", "a folder, or for one track a file whose suffix picks the format", kind=str)
+    parser.add_argument("--format", choices=STEM_FORMATS, help="for a folder or - (default: wav); stem.mp4 is for DJs")
     parser.add_argument(
-        "--format", choices=STEM_FORMATS, help="float WAV (the default), 24-bit FLAC, or a DJ stem file"
+        "--bits", type=int, choices=BITS["wav"], help="of WAV and FLAC: 16 or 24 with dither, or 32 for float"
     )
     parser.add_argument("--start", type=float, default=0.0, metavar="S", help="begin this many seconds in")
     parser.add_argument("--duration", type=float, metavar="S", help="decode only this many seconds")
     choice = parser.add_mutually_exclusive_group()
-    choice.add_argument("--only", action="append", metavar="STEM", help="decode only these stems, as in vocals,bass")
+    choice.add_argument("--only", action="append", metavar="STEM", help="decode only these stems, as in vocals,rest")
     choice.add_argument(
         "--remix", action="append", metavar="STEM=DB", help="write one mix with these gains, as in vocals=off,drums=-6"
+    )
+    parser.add_argument(
+        "--mastered", action="store_true", help="give the stems as they sound in the mixture, not as delivered"
     )
     parser.add_argument("--salvage", action="store_true", help="decode what is intact of damaged side information")
 
 
 def run(args: argparse.Namespace) -> None:
     notes: list[str] = []
-    inputs = [args.mixture, args.side or args.mixture]
+    place, peak = find_destination(args.output, args.format), 0.0
+    is_unbounded = is_float(place.format, args.bits)
     with (
-        open_decoder(args.mixture, args.side, salvage=args.salvage, note=notes.append) as decoder,
-        Outputs(args.force, protect=inputs) as outputs,
+        as_files(args.mixture, args.side) as (mixture, side),
+        open_decoder(mixture, side, salvage=args.salvage, note=notes.append) as decoder,
+        Outputs(args.force, protect=[mixture, side or mixture]) as outputs,
         progress_bar() as progress,
     ):
         start, stop = decoder.sample_range(args.start, args.duration)
-        folder, format, names, colours = args.output, args.format or "wav", list(decoder.names), list(decoder.colours)
-        if args.remix:
-            folder, name, format = _remix_place(args.output, args.format)
-            names, colours = [name], [None]
-            blocks = decoder.remixes(_gains(args.remix, decoder.parts)[None], start, stop, progress)
-        else:
-            stems = find_names(names, _split_names(args.only, names))
-            names, colours = [names[stem] for stem in stems], [colours[stem] for stem in stems]
-            blocks = decoder.blocks(start, stop, progress, stems)
-        title = args.mixture.stem.removesuffix(".stem")
-        shape = decoder.rate, decoder.channels, stop - start
-        with open_stem_writer(outputs, folder, format, names, colours, *shape, title) as writer:
+        names, colours, blocks = _tracks(args, place, decoder, start, stop, progress)
+        rest = None if args.only else decoder.parts[-1]
+        finish = Finish(args.bits, read_tags(mixture, notes.append), start, rest, place.file)
+        song = decoder.rate, decoder.channels, stop - start, mixture.stem.removesuffix(".stem")
+        with open_stem_writer(outputs, place.folder, place.format, names, colours, *song, finish) as writer:
             for block in blocks:
                 writer.write(block, decoder.mixture.read(start, start + block.shape[-1]))
-                start += block.shape[-1]
-    notes += [
-        f"lost {first:.2f} s to {last:.2f} s, which is silent in the output" for first, last in decoder.lost_seconds()
-    ]
+                start, peak = start + block.shape[-1], max(peak, peak_of(block) if args.remix else 0)
+    if is_unbounded and peak > 1:
+        notes.append(
+            f"{describe_peak('the remix', peak)}; float WAV keeps that, but players will clip it, "
+            "so lower some gains or add --bits 24, which turns it down"
+        )
+    effect = "the remix is the unchanged mixture" if args.remix else "the stems are silent"
+    notes += [f"lost {first:.2f} s to {last:.2f} s, where {effect}" for first, last in decoder.lost_seconds()]
     for message in notes + writer.notes:
         note(message)
-    for path in writer.paths:
+    for path in writer.paths if place.file != STANDARD_OUTPUT else ():
         print(printable(str(path)))
 
 
-def _split_names(texts: list[str] | None, names: list[str]) -> list[str] | None:
+def _tracks(
+    args: argparse.Namespace, place: Destination, decoder: Decoder, start: int, stop: int, progress: Progress
+) -> tuple[list[str], list[int | None], Iterator[Floats]]:
+    """Return the names, the colours and the blocks [tracks, C, n] of what is asked for."""
+    is_bundle = place.format == "stem.mp4"
+    if args.remix:
+        if is_bundle:
+            raise IssError("a remix is one track and a stem file has five; write WAV, FLAC, MP3, M4A or Opus")
+        return ["remix"], [None], decoder.remixes(_gains(args.remix, decoder.parts)[None], start, stop, progress)
+    parts = find_names(decoder.parts, _split_names(args.only, decoder.parts) if args.only else decoder.names)
+    if place.file and len(parts) > 1 and not is_bundle:
+        raise IssError(
+            f"-o {place.file} takes one track and there are {len(parts)} stems; "
+            "name a folder, pick one with --only, or mix them with --remix"
+        )
+    names, colours = [decoder.parts[part] for part in parts], [(*decoder.colours, None)[part] for part in parts]
+    return names, colours, decoder.tracks(parts, args.mastered or is_bundle, start, stop, progress)
+
+
+def _split_names(texts: list[str], names: Sequence[str]) -> list[str]:
     """A comma separates names, unless the text is a stem's whole name."""
-    return texts and [part for text in texts for part in ([text] if text in names else map(str.strip, text.split(",")))]
+    return [part for text in texts for part in ([text] if text in names else map(str.strip, text.split(",")))]
 
 
-def _remix_place(output: Path, format: str | None) -> tuple[Path, str, str]:
-    """Return the remix's (folder, name, format). An output without an audio suffix is a folder, as it is for stems."""
-    suffix = output.suffix.lower().removeprefix(".")
-    if format == "stem.mp4" or suffix in ("mp3", "m4a", "mp4", "ogg", "opus", "aif", "aiff"):
-        raise IssError(f"{output}: a remix is written as WAV or FLAC; choose one of those")
-    if suffix not in ("wav", "flac") or output.is_dir():
-        return output, "remix", format or "wav"
-    if format not in (None, suffix):
-        raise IssError(f"{output} does not go with --format {format}; change one of them")
-    return output.parent, output.stem, suffix
-
-
-def _gains(texts: list[str], names: tuple[str, ...]) -> Floats:
+def _gains(texts: list[str], names: Sequence[str]) -> Floats:
     gains = np.ones(len(names), np.float32)
     for name, decibels in parse_pairs(texts, "--remix", "vocals=off,drums=-6").items():
         if decibels > MAX_GAIN_DB:

@@ -1,7 +1,7 @@
 """Copy a FLAC, MP3, M4A, Ogg Vorbis or Opus mixture and put the side information in the copy's tags.
 
-The audio and the other tags stay as they are, so the file plays anywhere. `iss decode OUT -o DIR` and
-`iss info OUT` then need nothing else.
+The audio and the other tags stay as they are, so the file plays anywhere, and the copy is read back before it is
+kept. `iss decode OUT -o DIR` and `iss info OUT` then need nothing else.
 
   iss embed song.flac song.iss -o song-with-stems.flac
 """
@@ -11,9 +11,9 @@ from pathlib import Path
 
 from iss_codec.audio.tags import check_carrier, embed
 from iss_codec.cli.console import add_output, note, printable
-from iss_codec.jobs.decoding import open_decoder, read_side_information
+from iss_codec.jobs.decoding import as_files, open_decoder, read_side_information
 from iss_codec.support.errors import IssError
-from iss_codec.support.output import Outputs
+from iss_codec.support.output import STANDARD_OUTPUT, Outputs
 
 _SUFFIXES = {"flac": ".flac", "mp3": ".mp3", "mp4": ".m4a .mp4", "ogg": ".ogg .oga .opus", "wav": ".wav"}
 
@@ -21,18 +21,21 @@ _SUFFIXES = {"flac": ".flac", "mp3": ".mp3", "mp4": ".m4a .mp4", "ogg": ".ogg .o
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("mixture", type=Path, metavar="MIXTURE", help="the audio to ship")
     parser.add_argument("side", type=Path, metavar="SIDE", help="a .iss file, or audio that already carries one")
-    add_output(parser, "OUT", "the copy to write, in the mixture's format")
+    add_output(parser, "OUT", "the copy to write, in the mixture's format, or - for standard output", kind=Path)
 
 
 def run(args: argparse.Namespace) -> None:
-    _check_suffix(args.output, args.mixture)
-    data = read_side_information(args.side)
-    with Outputs(args.force, protect=[args.mixture, args.side]) as outputs:
-        temporary = outputs.stage(args.output)
-        with open_decoder(args.mixture, args.side, note=note) as decoder:
+    with (
+        as_files(args.mixture, args.side) as (mixture, side),
+        Outputs(args.force, [args.mixture, args.side]) as outputs,
+    ):
+        _check_suffix(args.output, mixture)
+        data, temporary = read_side_information(side or mixture), outputs.stage(args.output)
+        with open_decoder(mixture, side, note=note) as decoder:
             stems = len(decoder.names)
-        embed(args.mixture, data, temporary)
-    print(printable(f"{args.output}: the mixture, with {len(data):,} bytes of side information for {stems} stems"))
+        embed(mixture, data, temporary)
+    if args.output != STANDARD_OUTPUT:
+        print(printable(f"{args.output}: the mixture, with {len(data):,} bytes of side information for {stems} stems"))
 
 
 def _check_suffix(output: Path, mixture: Path) -> None:

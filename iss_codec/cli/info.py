@@ -9,6 +9,7 @@ import json
 from pathlib import Path
 from typing import Any
 
+from iss_codec.audio.piped import as_file
 from iss_codec.bitstream.summary import summarise
 from iss_codec.cli.console import printable
 from iss_codec.jobs.decoding import blaming, read_side_information
@@ -20,9 +21,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    data = read_side_information(args.side)
-    with blaming(args.side):
-        summary = summarise(data)
+    with as_file(args.side) as path:
+        data = read_side_information(path)
+        with blaming(path):
+            summary = summarise(data)
     print(json.dumps(summary, indent=2) if args.json else "\n".join(map(printable, _lines(args.side, summary))))
 
 
@@ -34,6 +36,7 @@ def _lines(path: Path, summary: dict[str, Any]) -> list[str]:
         f"segments  {len(segments)}, with windows of {_span([each['window'] for each in segments])} samples "
         f"and {_span([each['bands'] for each in segments])} bands",
         f"tools     {', '.join(summary['tools']) or 'none'}",
+        *(["master    described, for remixing"] if summary["master"] else []),
         "stems",
     ]
     for index, stem in enumerate(stems):

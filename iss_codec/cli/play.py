@@ -15,7 +15,7 @@ import webbrowser
 from pathlib import Path
 
 from iss_codec.cli.console import add_output, note, progress_bar
-from iss_codec.jobs.decoding import open_decoder
+from iss_codec.jobs.decoding import as_files, open_decoder
 from iss_codec.listen.mixer import Mixer
 from iss_codec.listen.server import PageServer
 from iss_codec.support.output import Outputs
@@ -55,15 +55,17 @@ def run(args: argparse.Namespace) -> None:
 
 def _write_page(args: argparse.Namespace, folder: Path) -> dict[str, Path]:
     """Decode the song into a page, and return where each of the page's paths lies."""
-    inputs = [args.mixture, args.side] if args.side else [args.mixture]
     with (
-        open_decoder(args.mixture, args.side, note=note) as decoder,
-        Outputs(args.force, protect=inputs) as outputs,
+        as_files(args.mixture, args.side) as (mixture, side),
+        open_decoder(mixture, side, note=note) as decoder,
+        Outputs(args.force, protect=[mixture, side or mixture]) as outputs,
         progress_bar() as progress,
     ):
-        mixer = Mixer(inputs[-1].stem, decoder.names, decoder.colours, decoder.rate, decoder.channels, decoder.length)
+        shape = decoder.rate, decoder.channels, decoder.length
+        mixer = Mixer((side or mixture).stem, decoder.parts, (*decoder.colours, None), *shape, has_rest=True)
         files = {path: folder / path for path in mixer.paths()}
         staged = [outputs.stage(file) for file in files.values()]
-        for file, content in zip(staged, mixer.contents(decoder.blocks(progress=progress)), strict=True):
+        blocks = decoder.tracks(range(len(decoder.parts)), True, 0, decoder.length, progress)
+        for file, content in zip(staged, mixer.contents(blocks), strict=True):
             file.write_bytes(content)
     return files

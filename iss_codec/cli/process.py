@@ -8,15 +8,26 @@ import sys
 import threading
 
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
+_ENDINGS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
+
+def _interrupt(number: int, frame: object) -> None:
+    """Stop once. A closing terminal sends SIGHUP twice, and the second must not break into the cleaning up."""
+    for ending in _ENDINGS:
+        if signal.getsignal(ending) is _interrupt:
+            signal.signal(ending, lambda number, frame: None)
+    raise KeyboardInterrupt
 
 
 def prepare_process() -> None:
-    """Let any name be printed in any locale, let SIGTERM clean up as Ctrl-C does, and reuse freed memory."""
+    """Let any name be printed in any locale, let SIGTERM and SIGHUP clean up as Ctrl-C does, and reuse freed memory."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
     if threading.current_thread() is threading.main_thread():
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        for number in _ENDINGS:
+            if signal.getsignal(number) != signal.SIG_IGN:  # As under nohup.
+                signal.signal(number, _interrupt)
     if platform.libc_ver()[0] == "glibc":
         # By default each segment's arrays go back to the system and are faulted in again, a tenth of encoding time.
         mallopt = ctypes.CDLL(None).mallopt

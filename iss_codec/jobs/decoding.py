@@ -1,10 +1,11 @@
 """Opening side information and its mixture."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
 from iss_codec.audio.formats import container_of
+from iss_codec.audio.piped import STANDARD_INPUT, as_file
 from iss_codec.audio.read import open_audio
 from iss_codec.audio.tags import extract
 from iss_codec.bitstream.container import MAGIC, read_container
@@ -13,6 +14,15 @@ from iss_codec.support.errors import FormatError, IssError, WrongMixtureError
 from iss_codec.support.progress import Note, unheard
 
 MAX_FILE_BYTES = 1 << 31
+
+
+@contextmanager
+def as_files(mixture: Path, side: Path | None) -> Iterator[tuple[Path, Path | None]]:
+    """Yield paths that can be read more than once, also for standard input and pipes."""
+    if mixture == side == STANDARD_INPUT:
+        raise IssError("standard input can carry the mixture or the side information, but not both; name a file")
+    with as_file(mixture) as mixture_file, as_file(side) if side else nullcontext() as side_file:
+        yield mixture_file, side_file
 
 
 def read_side_information(path: Path) -> bytes:

@@ -94,9 +94,9 @@ class Deck {
   version = 0;
   #frame = 0;
 
-  constructor(root, track, stems, { versions = 1, loop = false } = {}) {
-    Object.assign(this, { root, track, versions });
-    this.player = new Player(track, versions * stems.length, loop);
+  constructor(root, track, stems, { versions = 1, loop = false, unlisted = 0 } = {}) {
+    Object.assign(this, { root, track, versions, unlisted });
+    this.player = new Player(track, versions * (stems.length + unlisted), loop);
     this.strips = stems.map((stem, index) => new Strip(stem, index, () => this.update()));
     this.status = element("p", { class: "status", role: "status" });
     root.replaceChildren(this.#transport(), ...this.strips.map(({ node }) => node), this.status);
@@ -121,6 +121,8 @@ class Deck {
   update() {
     const anySoloed = this.strips.some(({ soloed }) => soloed);
     this.gains = this.strips.map((strip) => strip.update(anySoloed));
+    // Lanes with no strip complete the mixture, and go down with the lowest fader.
+    this.gains.push(...Array(this.unlisted).fill(Math.min(1, ...this.gains)));
     const lanes = Array.from({ length: this.versions }, (_, version) =>
       this.gains.map((gain) => (version === this.version ? gain : 0)),
     );

@@ -59,7 +59,7 @@ async function saveRemix() {
   save.disabled = false;
 }
 
-const deck = new Deck(document.getElementById("deck"), DATA.track, DATA.stems);
+const deck = new Deck(document.getElementById("deck"), DATA.track, DATA.stems, { unlisted: DATA.unlisted });
 const save = button({ class: "primary" }, "Save remix", saveRemix);
 document.getElementById("actions").append(button({}, "Reset", () => deck.reset()), save);
 document.getElementById("title").textContent = DATA.title;

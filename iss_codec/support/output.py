@@ -2,6 +2,9 @@
 
 import os
 import secrets
+import shutil
+import sys
+import tempfile
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from pathlib import Path
@@ -9,6 +12,8 @@ from types import TracebackType
 from typing import Self
 
 from iss_codec.support.errors import IssError
+
+STANDARD_OUTPUT = Path("-")
 
 
 class Outputs:
@@ -22,6 +27,7 @@ class Outputs:
         self._inputs = list(protect)
         self._finals: dict[Path, Path] = {}
         self._folders: list[Path] = []
+        self._for_standard_output: Path | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -38,6 +44,8 @@ class Outputs:
 
     def stage(self, final: Path) -> Path:
         """Return a new empty file to write in place of `final`. It lies in the same folder and has the same suffix."""
+        if final == STANDARD_OUTPUT:
+            return self._stage_standard_output()
         self._check(final)
         if any(_location(final) == _location(other) for other in self._finals.values()):
             raise IssError(f"{final} would be written twice; choose another output name")
@@ -46,6 +54,14 @@ class Outputs:
         self._finals[temporary] = final
         temporary.touch(exist_ok=False)
         return temporary
+
+    def _stage_standard_output(self) -> Path:
+        """Return a new empty file, whose bytes go to standard output when the block succeeds."""
+        check_standard_output()
+        self._folders.append(Path(tempfile.mkdtemp(prefix="iss-")))
+        self._for_standard_output = self._folders[-1] / "standard output"
+        self._for_standard_output.touch()
+        return self._for_standard_output
 
     def _check(self, final: Path) -> None:
         if final.exists():
@@ -69,6 +85,11 @@ class Outputs:
 
     def _commit(self) -> None:
         """Set each older file aside until all the new ones are in place, so that a failure can be undone."""
+        if self._for_standard_output:
+            with self._for_standard_output.open("rb") as file:
+                shutil.copyfileobj(file, sys.stdout.buffer)
+            self._for_standard_output.unlink()
+            self._for_standard_output.parent.rmdir()
         older = []
         with ExitStack() as undo:
             for temporary, final in self._finals.items():
@@ -91,9 +112,16 @@ class Outputs:
                 error.filename = str(final)
             with suppress(OSError):
                 temporary.unlink()
+        if self._for_standard_output:
+            self._for_standard_output.unlink(missing_ok=True)
         for folder in reversed(self._folders):
             with suppress(OSError):
                 folder.rmdir()
+
+
+def check_standard_output() -> None:
+    if sys.stdout is None or sys.stdout.isatty():
+        raise IssError("-o - writes to standard output, which is not redirected; pipe it, or name a file")
 
 
 def _location(path: Path) -> Path:

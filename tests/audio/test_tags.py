@@ -1,10 +1,12 @@
 import subprocess
 
+import av
 import mutagen
 import numpy as np
 import pytest
-from mutagen import id3
+from mutagen import id3, ogg
 
+from iss_codec.audio import tags as embedding
 from iss_codec.audio.tags import embed, extract
 from iss_codec.delivery.song import open_song
 from iss_codec.support.errors import FormatError, IssError
@@ -95,3 +97,48 @@ def test_a_mangled_comment_is_a_format_error(tmp_path):
 def test_a_full_disk_is_a_system_error_that_names_the_output(tmp_path, mixture):
     with pytest.raises(OSError, match="large.*out"), full_disk(200_000):
         embed(mixture, LARGE, tmp_path / "out")
+
+
+def fragmented(path, flags):
+    return compress(path, tones(60_000), movflags=f"frag_keyframe{flags}", frag_duration="200000")
+
+
+@pytest.mark.parametrize("flags", ["", "+empty_moov", "+empty_moov+default_base_moof", "+dash+global_sidx"])
+def test_a_fragmented_m4a_keeps_its_audio_and_its_seek_table(tmp_path, flags):
+    source, first, second = fragmented(tmp_path / "a.m4a", flags), tmp_path / "b.m4a", tmp_path / "c.m4a"
+    embed(source, LARGE[:70_000], first)
+    embed(first, b"side", second)
+    for path in (first, second):
+        assert np.array_equal(samples_of(path), samples_of(source))
+        data = path.read_bytes()
+        entry = data.rindex(b"tfra") + 20
+        assert data[int.from_bytes(data[entry + 8 : entry + 16]) + 4 :][:4] == b"moof"
+
+
+def test_a_copy_with_other_audio_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(embedding, "mend_fragments", lambda source, output: None)
+    with pytest.raises(IssError, match="a.m4a with new tags does not read back"):
+        embed(fragmented(tmp_path / "a.m4a", "+empty_moov"), LARGE[:70_000], tmp_path / "b.m4a")
+
+
+def test_a_copy_with_another_payload_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(embedding, "_FLAC_APPLICATION", 9)
+    monkeypatch.setattr(embedding, "_is_ours", lambda block: False)
+    with pytest.raises(IssError, match="does not read back"):
+        embed(save(tmp_path / "a.flac"), b"side", tmp_path / "b.flac")
+
+
+@pytest.mark.parametrize("codec", ["libopus", "flac"])
+@pytest.mark.parametrize("size", [1, 47_700, 200_000])
+def test_ogg_pages_stay_in_sequence_and_a_chained_stream_is_untouched(tmp_path, codec, size):
+    first, second = (compress(tmp_path / f"{n}.oga", tones(), 48000, codec=codec).read_bytes() for n in "ab")
+    (tmp_path / "both.oga").write_bytes(first + second * (codec == "libopus"))
+    embed(tmp_path / "both.oga", LARGE[:size], tmp_path / "out.oga")
+    assert (tmp_path / "out.oga").read_bytes().endswith(second * (codec == "libopus"))
+    with (tmp_path / "out.oga").open("rb") as file:
+        pages = [ogg.OggPage(file)]
+        while not pages[-1].last:
+            pages.append(ogg.OggPage(file))
+    assert [page.sequence for page in pages] == list(range(len(pages)))
+    with av.open(tmp_path / "out.oga") as demuxer:
+        assert len(demuxer.streams.audio[0].metadata["ISS_SIDE_INFORMATION"]) >= size

@@ -78,7 +78,8 @@ def test_flac_stems_are_turned_down_together_instead_of_clipped(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("count", "channels", "rate", "stored_rate"), [(4, 2, 44100, 44100), (2, 1, 192000, 48000), (6, 2, 8000, 8000)]
+    ("count", "channels", "rate", "stored_rate"),
+    [(4, 2, 44100, 44100), (4, 2, 88200, 44100), (2, 1, 192000, 48000), (6, 2, 8000, 8000)],
 )
 def test_stem_file_has_what_mixxx_requires(tmp_path, count, channels, rate, stored_rate):
     (path,) = write_stems(tmp_path, "stem.mp4", band(count, rate // 2, rate, channels), rate).paths

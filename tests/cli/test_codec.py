@@ -120,7 +120,7 @@ def test_salvage_keeps_the_intact_segments_and_names_the_rest(iss, files, tmp_pa
         ("decode @song.mixture.wav @song.iss -o out --only kazoo", "choose from bass, drums"),
         ("decode @song.mixture.wav @song.iss -o out --start 99", "lasts 4.00 s"),
         ("decode @song.mixture.wav @song.iss -o out --duration nan", "duration"),
-        ("decode @song.mixture.wav @song.iss -o k.mp3 --remix bass=0", "WAV or FLAC"),
+        ("decode @song.mixture.wav @song.iss -o k.aiff --remix bass=0", "end its name in .wav"),
         ("info @stems", "stems"),
     ],
 )

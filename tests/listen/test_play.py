@@ -2,6 +2,7 @@
 
 import http.client
 import os
+import signal
 import subprocess
 import sys
 from urllib.parse import urlsplit
@@ -40,7 +41,8 @@ def test_a_mixture_without_side_information_leaves_nothing(song, tmp_path, capsy
     assert not any(tmp_path.iterdir())
 
 
-def test_the_server_prints_its_address_and_cleans_up_when_stopped(song, tmp_path):
+@pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGHUP])
+def test_the_server_prints_its_address_and_cleans_up_when_stopped(song, tmp_path, ending):
     command = [sys.executable, "-m", "iss_codec", "play", *song, "--no-browser"]
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, text=True, env=os.environ | {"TMPDIR": str(tmp_path)}
@@ -52,6 +54,6 @@ def test_the_server_prints_its_address_and_cleans_up_when_stopped(song, tmp_path
             connection.request("GET", "/")
             assert b'"name":"kick"' in connection.getresponse().read()
         finally:
-            play.terminate()
+            play.send_signal(ending)
     assert play.returncode == 0
     assert not any(tmp_path.iterdir())

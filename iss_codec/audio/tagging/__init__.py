@@ -1,0 +1,1 @@
+"""A song's tags in every format, and rewriting them without harm to the audio."""

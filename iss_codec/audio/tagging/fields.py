@@ -1,0 +1,104 @@
+"""A song's tags apart from any format, and what each format calls them."""
+
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+SIDE_INFORMATION = "ISS_SIDE_INFORMATION"
+FRONT_COVER = 3
+
+
+class Names(NamedTuple):
+    """A field's ID3 frame, its MP4 item and its RIFF INFO chunk. Without one it goes under its own name."""
+
+    id3: str = ""
+    mp4: str = ""
+    info: str = ""
+
+
+FIELDS = {
+    "TITLE": Names("TIT2", "©nam", "INAM"),
+    "ARTIST": Names("TPE1", "©ART", "IART"),
+    "ALBUM": Names("TALB", "©alb", "IPRD"),
+    "ALBUMARTIST": Names("TPE2", "aART"),
+    "DATE": Names("TDRC", "©day", "ICRD"),
+    "GENRE": Names("TCON", "©gen", "IGNR"),
+    "COMMENT": Names("COMM", "©cmt", "ICMT"),
+    "COPYRIGHT": Names("TCOP", "cprt", "ICOP"),
+    "TRACKNUMBER": Names("TRCK", "trkn", "ITRK"),
+    "DISCNUMBER": Names("TPOS", "disk"),
+    "COMPOSER": Names("TCOM", "©wrt"),
+    "GROUPING": Names("TIT1", "©grp"),
+    "LYRICS": Names("USLT", "©lyr"),
+    "COMPILATION": Names("TCMP", "cpil"),
+    "BPM": Names("TBPM", "tmpo", "TBPM"),
+    "INITIALKEY": Names("TKEY", "", "TKEY"),
+    "ISRC": Names("TSRC"),
+    "LABEL": Names("TPUB"),
+    "REMIXER": Names("TPE4"),
+    "CONDUCTOR": Names("TPE3"),
+    "LYRICIST": Names("TEXT"),
+    "SUBTITLE": Names("TIT3"),
+    "MOOD": Names("TMOO"),
+    "LANGUAGE": Names("TLAN"),
+    "ORIGINALDATE": Names("TDOR"),
+    "TITLESORT": Names("TSOT", "sonm"),
+    "ARTISTSORT": Names("TSOP", "soar"),
+    "ALBUMSORT": Names("TSOA", "soal"),
+    "ALBUMARTISTSORT": Names("TSO2", "soaa"),
+}
+"""By their names as Vorbis comments. INFO has no tempo or key, and gets ID3's: FFmpeg ignores ID3 beside INFO."""
+
+_OTHER_NAMES = {
+    **{name.upper(): own for own, names in FIELDS.items() for name in names[:2] if name},
+    **dict.fromkeys(("ALBUM_ARTIST", "ALBUM ARTIST"), "ALBUMARTIST"),
+    **dict.fromkeys(("TRACK", "PART_NUMBER"), "TRACKNUMBER"),
+    **dict.fromkeys(("PUBLISHER", "ORGANIZATION"), "LABEL"),
+    **dict.fromkeys(("KEY", "INITIAL_KEY", "INITIAL KEY"), "INITIALKEY"),
+    "TEMPO": "BPM",
+    "AUTHOR": "ARTIST",
+    "DESCRIPTION": "COMMENT",
+    "DISC": "DISCNUMBER",
+    "YEAR": "DATE",
+    "UNSYNCEDLYRICS": "LYRICS",
+}
+_STALE = (
+    *(SIDE_INFORMATION, "REPLAYGAIN_", "R128_", "MP3GAIN_", "ITUNSMPB", "ITUNNORM", "ITUNPGAP", "ENCODER", "ENCODING"),
+    *("MAJOR_BRAND", "MINOR_VERSION", "COMPATIBLE_BRANDS", "DURATION", "HANDLER_NAME", "VENDOR_ID", "WAVEFORMATEXT"),
+)
+"""The starts of names that describe the old file's level, length or coding, and would be wrong in a new one."""
+
+
+class Cover(NamedTuple):
+    data: bytes
+    mime: str
+    kind: int = FRONT_COVER
+    description: str = ""
+
+
+@dataclass
+class Tags:
+    """Texts by name, and pictures. `id3` and `mp4` hold what only that format can say."""
+
+    texts: dict[str, list[str]] = field(default_factory=dict)
+    covers: list[Cover] = field(default_factory=list)
+    id3: list[Any] = field(default_factory=list)
+    mp4: dict[str, Any] = field(default_factory=dict)
+
+    def __bool__(self) -> bool:
+        return bool(self.texts or self.covers or self.id3 or self.mp4)
+
+    def add(self, name: str, values: list[str]) -> None:
+        """Take a field under any format's name for it. The first of two names wins, and the second keeps its own."""
+        values = [value for value in values if value]
+        if not values or not name or name.upper().startswith(_STALE):
+            return
+        usual = name.upper() if name.upper() in FIELDS else _OTHER_NAMES.get(name.upper(), name)
+        if self.texts.setdefault(usual, values) != values and usual != name.upper():
+            self.texts.setdefault(name, values)
+        elif name.upper() == "KEY":  # DJ programs look for either name.
+            self.texts.setdefault("KEY", values)
+
+    def add_cover(self, data: bytes, mime: str = "", kind: int = FRONT_COVER, description: str = "") -> None:
+        """Take a picture. Its first bytes are trusted over its label."""
+        mime = "image/png" if data.startswith(b"\x89PNG") else "image/jpeg" if data.startswith(b"\xff\xd8") else mime
+        self.covers.append(Cover(bytes(data), mime, int(kind), description))

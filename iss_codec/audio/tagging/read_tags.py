@@ -1,0 +1,157 @@
+"""Reading a song's tags and cover from any of the input formats."""
+
+import base64
+import io
+import os
+import struct
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from mutagen import MutagenError, aiff, apev2, flac, id3, mp4, oggflac, oggopus, oggspeex, oggvorbis
+
+from iss_codec.audio.formats import container_of
+from iss_codec.audio.tagging.fields import FIELDS, SIDE_INFORMATION, Tags
+from iss_codec.support.progress import Note
+
+_STALE_FRAMES = ("TLEN", "TSSE", "TFLT", "RVA2", "RVAD", "EQU2", "MLLT", "ASPI", "SEEK")
+_STALE_ITEMS = ("©too", "pgap")
+_ID3_FIELDS = {names.id3 for names in FIELDS.values()}
+_MP4_FIELDS = {names.mp4 for names in FIELDS.values()}
+_INFO_FIELDS = {names.info: name for name, names in FIELDS.items() if names.info} | {
+    "IPRT": "TRACKNUMBER",
+    "IBPM": "BPM",
+}
+
+
+def read_tags(path: Path, note: Note) -> Tags:
+    """Return what can be read. Broken tags get a note, since the audio is still good."""
+    tags, container = Tags(), container_of(path)
+    try:
+        if container in ("mp3", "aac"):
+            with suppress(id3.ID3NoHeaderError):
+                _from_id3(tags, id3.ID3(path))
+        elif container == "wav":
+            _from_wav(tags, path)
+        elif container == "aiff":
+            _from_id3(tags, aiff.AIFF(path).tags or {})
+            _from_ffmpeg(tags, path, container)
+        elif container in ("flac", "ogg"):
+            _from_comments(tags, flac.FLAC(path) if container == "flac" else load_ogg(path))
+        elif container == "mp4":
+            _from_mp4(tags, mp4.MP4(path).tags or {})
+        elif container == "wv":
+            with suppress(apev2.APENoHeaderError):
+                _from_ape(tags, apev2.APEv2(path))
+        elif container:
+            _from_ffmpeg(tags, path, container)
+    except (MutagenError, ValueError, struct.error):
+        note("some of the mixture's tags cannot be read, and are left out")
+    return tags
+
+
+def load_ogg(path: Path) -> Any:
+    with path.open("rb") as file:
+        first_page = file.read(128)
+    for kind in (oggvorbis.OggVorbis, oggopus.OggOpus, oggflac.OggFLAC, oggspeex.OggSpeex):
+        if kind.score("", None, first_page):
+            return kind(path)
+    raise MutagenError
+
+
+def _from_id3(tags: Tags, frames: Any) -> None:
+    for frame in sorted(frames.values(), key=lambda frame: frame.FrameID == "TXXX"):
+        kind, label = frame.FrameID, getattr(frame, "desc", "")
+        if kind == "APIC":
+            tags.add_cover(frame.data, frame.mime, frame.type, label)
+        elif kind == "TXXX" or kind in _ID3_FIELDS:
+            texts = frame.genres if kind == "TCON" else [frame.text] if kind == "USLT" else frame.text
+            tags.add(kind if kind == "USLT" else label or kind, list(map(str, texts)))
+        elif kind not in _STALE_FRAMES and label != SIDE_INFORMATION:
+            tags.id3.append(frame)
+
+
+def _from_wav(tags: Tags, path: Path) -> None:
+    """An ID3 tag says more than the INFO list, so it goes first."""
+    chunks = dict(_wav_chunks(path))
+    if tag := chunks.get("id3 ") or chunks.get("ID3 "):
+        _from_id3(tags, id3.ID3(io.BytesIO(tag)))
+    for kind, name in _INFO_FIELDS.items():
+        if name not in tags.texts and (text := chunks.get(kind, b"").partition(b"\0")[0]):
+            try:
+                tags.add(name, [text.decode()])
+            except UnicodeDecodeError:
+                tags.add(name, [text.decode("cp1252", "replace")])
+
+
+def _wav_chunks(path: Path) -> Iterator[tuple[str, bytes]]:
+    """Yield the chunks that hold tags. mutagen reads neither INFO lists nor RF64."""
+    with path.open("rb") as file:
+        position, end, data_size = 12, file.seek(0, os.SEEK_END), None
+        while file.seek(position) + 8 <= end and (head := file.read(24))[:4].strip().isalnum():
+            kind, size = head[:4].decode(), int.from_bytes(head[4:8], "little")
+            if kind == "LIST" and head[8:12] == b"INFO":
+                size = 4
+            elif kind == "ds64":
+                data_size = int.from_bytes(head[16:], "little")
+            elif kind == "data":
+                size = data_size or size
+            elif kind in _INFO_FIELDS or kind.lower() == "id3 ":
+                yield kind, file.read(min(size, end - file.seek(position + 8)))
+            position += 8 + size + size % 2
+
+
+def _from_comments(tags: Tags, file: Any) -> None:
+    pictures = list(getattr(file, "pictures", ()))
+    comments = {name.upper(): file[name] for name, _ in file.tags or ()}
+    for name in sorted(comments, key=lambda name: name not in FIELDS):
+        if name == "METADATA_BLOCK_PICTURE":
+            pictures += [flac.Picture(base64.b64decode(value)) for value in comments[name]]
+        else:
+            tags.add(name, comments[name])
+    for picture in pictures:
+        tags.add_cover(picture.data, picture.mime, picture.type, picture.desc)
+
+
+def _from_mp4(tags: Tags, items: Any) -> None:
+    for key in sorted(items, key=lambda key: key == "tmpo"):  # A tempo as text may have decimals.
+        values = items[key]
+        if key == "covr":
+            for cover in values:
+                tags.add_cover(cover)
+        elif key.startswith("----:com.apple.iTunes:"):
+            tags.add(key.split(":", 2)[2], [value.decode(errors="replace") for value in values])
+        elif key in ("trkn", "disk"):
+            tags.add(key, [f"{number}/{total}" if total else str(number) for number, total in values])
+        elif key == "tmpo":
+            tags.add("BPM", [str(value) for value in values if value])
+        elif key in _MP4_FIELDS:
+            tags.add(key, [str(int(values))] if isinstance(values, bool) else values)
+        elif key not in _STALE_ITEMS and not key.endswith(SIDE_INFORMATION):
+            tags.mp4[key] = values
+
+
+def _from_ape(tags: Tags, items: Any) -> None:
+    for name, value in items.items():
+        if value.kind == apev2.TEXT:
+            tags.add(name, list(value))
+        elif name.lower() == "cover art (front)":
+            tags.add_cover(value.value.partition(b"\0")[2])
+
+
+def _from_ffmpeg(tags: Tags, path: Path, container: str) -> None:
+    """Take what FFmpeg finds, where mutagen has found nothing of the kind."""
+    import av
+
+    options, known = {"protocol_whitelist": "none"}, set(tags.texts)
+    with (
+        path.open("rb") as file,
+        suppress(av.FFmpegError),
+        av.open(file, "r", container, container_options=options, metadata_errors="replace") as demuxer,
+    ):
+        for name, value in demuxer.metadata.items() if not known else ():
+            tags.add(name, [value])
+        for stream in demuxer.streams.video if not tags.covers else ():
+            if stream.disposition & av.stream.Disposition.attached_pic:
+                tags.add_cover(bytes(next(demuxer.demux(stream))))
