@@ -1,57 +1,93 @@
 """From a factorisation of the mixture to sources that sum to it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from iss_codec.separation.analysis import Analysis
+from iss_codec.separation.analysis import BLOCK_FRAMES, Analysis
 from iss_codec.support.arrays import Floats, Ints
 
 
 class Decomposition(NamedTuple):
-    """A mixture as K components, each owned by one source. Spectra [C or 1, F, K] @ gains [K, T] is its model."""
+    """A mixture as K components that J sources share. Spectra [C or 1, F, K] @ gains [K, T] is its model."""
 
     analysis: Analysis
     spectra: Floats
     gains: Floats
-    owners: Ints
+    portions: Floats
+    """[J, K]: how much of each component each source gets."""
+    portions_at: Callable[[Ints], Floats] | None = None
+    """If given, it overrules those with the portions [J, K, t] in some frames."""
 
-    def shares(self, frames: range, sources: int) -> Floats:
-        """Return M_j = S_j / sum_l S_l [J, C or 1, all bins, t], where S_j is the sum of source j's components.
+    def shares(self, frames: range) -> Floats:
+        """Return M_j = S_j / sum_l S_l [J, C or 1, all bins, t], where S_j is source j's portion of the model.
 
         Bins above the model follow its top octave. Where the model is zero the shares are equal.
         """
-        gains = self.gains[:, np.clip(frames, 0, self.gains.shape[1] - 1)]
-        owned = (self.owners == source for source in range(sources))
-        models = np.stack([self.spectra[..., mine] @ gains[mine] for mine in owned])
-        modelled = models.shape[2]
-        top_octave = models[:, :, modelled // 2 :].sum(axis=2, keepdims=True)
-        above = np.repeat(_normalise(top_octave), self.analysis.window // 2 + 1 - modelled, axis=2)
-        return np.concatenate([_normalise(models), above], axis=2)
+        inside = self._inside(frames)
+        parts = []
+        for gains in (self._portions_in(inside) * self.gains[:, inside]).astype(np.float32):
+            mine = gains.any(axis=1)
+            parts.append(self.spectra[..., mine] @ gains[mine])
+        models = self._to_all_bins(np.stack(parts))
+        return _share(models, models.sum(axis=0), len(models))
 
-    def blocks(self, sources: int) -> Iterator[Floats]:
+    def blocks(self) -> Iterator[Floats]:
         """Yield the sources in order of time, as float32 [J, C, n]."""
         for start, stop in self.analysis.spans():
             spectrum, frames = self.analysis.around(start, stop)
-            shares = self.shares(frames, sources)
-            yield np.stack([self.analysis.invert(share * spectrum, stop - start) for share in shares])
+            yield np.stack([self.analysis.invert(share * spectrum, stop - start) for share in self.shares(frames)])
 
-    def lowest_first(self, sources: int) -> "Decomposition":
-        """Number the sources by their spectral centroids, so that blind results have an order. Empty ones come last."""
-        amounts = self.spectra.sum(axis=0, dtype=np.float64) * self.gains.sum(axis=1)
-        totals = amounts @ (self.owners[:, None] == np.arange(sources))
+    def component_blocks(self) -> Iterator[tuple[int, Floats]]:
+        """Yield each component's number and its next samples [C, n], one at a time since there may be hundreds."""
+        for start, stop in self.analysis.spans():
+            spectrum, frames = self.analysis.around(start, stop)
+            gains = self.gains[:, self._inside(frames)]
+            total = self._to_all_bins(self.spectra @ gains)
+            for number, row in enumerate(gains):
+                share = _share(self._to_all_bins(self.spectra[..., number, None] * row), total, len(gains))
+                yield number, self.analysis.invert(share * spectrum, stop - start)
+
+    def mean_portions(self) -> Floats:
+        """Return [J, K]: how much of each component each source gets over the whole mixture."""
+        blocks = np.array_split(np.arange(self.gains.shape[1]), -(-self.gains.shape[1] // BLOCK_FRAMES))
+        totals = np.sum([np.sum(self._portions_in(each) * self.gains[:, each], axis=2) for each in blocks], axis=0)
+        return _share(totals, totals.sum(axis=0), len(totals))
+
+    def lowest_first(self) -> "Decomposition":
+        """Order the sources by their spectral centroids, so that blind results have an order. Empty ones come last."""
+        totals = (self.spectra.sum(axis=0, dtype=np.float64) * self.gains.sum(axis=1)) @ self.portions.T
         sums = totals.sum(axis=0)
-        centroids = np.divide(np.arange(len(totals)) @ totals, sums, out=np.full(sources, np.inf), where=sums > 0)
-        return self._replace(owners=centroids.argsort().argsort()[self.owners])
+        centroids = np.divide(np.arange(len(totals)) @ totals, sums, out=np.full(len(sums), np.inf), where=sums > 0)
+        return self._replace(portions=self.portions[centroids.argsort()])
+
+    def _portions_in(self, frames: Ints) -> Floats:
+        return self.portions[..., None] if self.portions_at is None else self.portions_at(frames)
+
+    def _inside(self, frames: range) -> Ints:
+        return np.clip(frames, 0, self.gains.shape[1] - 1)
+
+    def _to_all_bins(self, model: Floats) -> Floats:
+        """Continue [..., F, t] upwards with the sum of its top octave."""
+        modelled = model.shape[-2]
+        top_octave = model[..., modelled // 2 :, :].sum(axis=-2, keepdims=True)
+        return np.concatenate(
+            [model, np.repeat(top_octave, self.analysis.window // 2 + 1 - modelled, axis=-2)], axis=-2
+        )
 
 
-def of_silence(analysis: Analysis) -> Decomposition:
-    """Return the decomposition that has no components."""
-    spectra, gains = np.zeros((1, analysis.bins, 0), np.float32), np.zeros((0, analysis.frames), np.float32)
-    return Decomposition(analysis, spectra, gains, np.zeros(0, int))
+def owned(owners: Ints, sources: int) -> Floats:
+    """Return the portions [J, K] that give each component whole to its owner [K]."""
+    return (owners == np.arange(sources)[:, None]).astype(np.float32)
 
 
-def _normalise(models: Floats) -> Floats:
-    total = models.sum(axis=0)
-    return np.divide(models, total, out=np.full_like(models, 1 / len(models)), where=total > 0)
+def of_silence(analysis: Analysis, sources: int, components: int = 0) -> Decomposition:
+    """Return a decomposition whose components are all zero."""
+    spectra = np.zeros((1, analysis.bins, components), np.float32)
+    gains = np.zeros((components, analysis.frames), np.float32)
+    return Decomposition(analysis, spectra, gains, np.full((sources, components), 1 / sources))
+
+
+def _share(part: Floats, total: Floats, parts: int) -> Floats:
+    return np.divide(part, total, out=np.full_like(part, 1 / parts), where=total > 0)

@@ -1,8 +1,8 @@
 """The four methods behind one front, for the command line and the Python API: their options, limits and names."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from numbers import Integral
 from pathlib import Path
@@ -12,19 +12,19 @@ from threadpoolctl import threadpool_limits
 
 from iss_codec.separation.adaptive import smooth_nmf
 from iss_codec.separation.decomposition import Decomposition
-from iss_codec.separation.guided import labelled_ntf
+from iss_codec.separation.guided import labelled_ntf, regrouping
 from iss_codec.separation.guided.activity import Activity, gather, labels_from, weaknesses
 from iss_codec.separation.guided.labels import read_labels
 from iss_codec.separation.hmm import supervised_nmf
 from iss_codec.separation.hmm.source_model import SourceModel
 from iss_codec.separation.nmf2d import sliding_nmf
-from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import IssError
 from iss_codec.support.names import check_names
 from iss_codec.support.progress import Progress, silent
 from iss_codec.support.signal import Signal
 
 OPTION_OF = {"adaptive": "sources", "guided": "activity", "nmf2d": "sources", "hmm": "models"}
+EXTRAS_OF = {"guided": ("components", "regroup")}
 DEFAULT_SOURCES = 2
 MAX_SOURCES = {"sources": 8, "activity": 16, "models": 8}
 MAX_MINUTES = 10
@@ -38,11 +38,16 @@ class SeparationPlan(NamedTuple):
 
     names: list[str]
     decompose: Callable[..., Decomposition]
+    components: Sequence[str] = ()
+    """The names of the components that a user may regroup."""
+    stamp: str = ""
+    """What ties a regrouping to them."""
 
-    def blocks(self, progress: Progress = silent) -> Iterator[Floats]:
-        """Separate the mixture, and yield the sources in order of time as float32 [J, C, n]."""
+    @contextmanager
+    def run(self, progress: Progress = silent) -> Iterator[Decomposition]:
+        """Factorise the mixture. Read the sources from the result inside the `with` block."""
         with _one_blas_thread():
-            yield from self.decompose(progress=progress).blocks(len(self.names))
+            yield self.decompose(progress=progress)
 
 
 def check_options(method: str, options: Mapping[str, Any], spelling: Mapping[str, str]) -> None:
@@ -51,9 +56,11 @@ def check_options(method: str, options: Mapping[str, Any], spelling: Mapping[str
         raise IssError(f"there is no method {method!r}; choose one of {', '.join(OPTION_OF)}")
     own = OPTION_OF[method]
     for option, value in options.items():
-        if value is not None and option != own:
-            owners = " or ".join(name for name, takes in OPTION_OF.items() if takes == option)
-            raise IssError(f"{spelling[option]} belongs to the method {owners}, not {method}; leave it out")
+        owners = [name for name, takes in OPTION_OF.items() if option in (takes, *EXTRAS_OF.get(name, ()))]
+        if value is not None and method not in owners:
+            raise IssError(
+                f"{spelling[option]} belongs to the method {' or '.join(owners)}, not {method}; leave it out"
+            )
     if options[own] is None and own != "sources":
         raise IssError(f"the method {method} needs {spelling[own]}; give it, or choose adaptive, which needs nothing")
 
@@ -65,8 +72,7 @@ def plan(mixture: Signal, place: str, method: str, options: Mapping[str, Any], n
         raise IssError(f"{place} lasts {seconds:g} s, and the limit is {MAX_MINUTES} minutes; split it into parts")
     given = options[OPTION_OF[method]]
     if method == "guided":
-        activity = _checked_activity(given, seconds, note)
-        return SeparationPlan(list(activity), partial(labelled_ntf.decompose, mixture, activity))
+        return _plan_guided(mixture, _checked_activity(given, seconds, note), options.get("regroup"), note)
     if method == "hmm":
         _check_models(given, mixture.rate, note)
         return SeparationPlan(list(given), partial(supervised_nmf.decompose, mixture, list(given.values())))
@@ -98,7 +104,7 @@ def _one_blas_thread() -> AbstractContextManager[object]:
 
 def _decompose_blindly(mixture: Signal, method: str, count: int, progress: Progress) -> Decomposition:
     decompose = smooth_nmf.decompose if method == "adaptive" else sliding_nmf.decompose
-    return decompose(mixture, count, progress=progress).lowest_first(count)
+    return decompose(mixture, count, progress=progress).lowest_first()
 
 
 def _check_count(count: object, option: str, verb: str) -> None:
@@ -119,9 +125,23 @@ def _checked_activity(given: object, seconds: float, note: Note) -> Activity:
         rest = f"not {next(iter(activity))}"
         note(f"the labels name one source, so everything else goes to {rest!r}")
         activity[rest] = [(0.0, seconds)]
-    for remark in weaknesses(activity, seconds):
-        note(remark)
     return activity
+
+
+def _plan_guided(mixture: Signal, activity: Activity, regroup: object, note: Note) -> SeparationPlan:
+    names, stamp = list(activity), regrouping.stamp_of(mixture, activity)
+    components = regrouping.component_names(labelled_ntf.COMPONENTS * len(names))
+    if isinstance(regroup, str | os.PathLike):
+        choices = regrouping.read_sheet(Path(regroup), stamp, note)
+    elif isinstance(regroup, Mapping | None):
+        choices = regrouping.choices_from(regroup or {})
+    else:
+        raise IssError("regroup must map components to the names of sources, or be the path of a regrouping sheet")
+    chosen = regrouping.resolve(choices, names, len(components))
+    if len(chosen) < len(components):
+        for remark in weaknesses(activity, mixture.length / mixture.rate):
+            note(remark)
+    return SeparationPlan(names, partial(labelled_ntf.decompose, mixture, activity, chosen), components, stamp)
 
 
 def _check_models(models: object, rate: int, note: Note) -> None:

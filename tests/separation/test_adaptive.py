@@ -6,7 +6,7 @@ from iss_codec.nmf.divergence import beta_divergence
 from iss_codec.nmf.initialise import random_factors
 from iss_codec.nmf.updates import Factorisation
 from iss_codec.separation.adaptive import schedule, smooth_nmf
-from iss_codec.separation.adaptive.grouping import group_blindly, weighted_kmeans
+from iss_codec.separation.adaptive.grouping import consensus, group_blindly, split_components, weighted_kmeans
 from tests.separation.helpers import assert_gradient
 
 
@@ -97,13 +97,32 @@ def test_the_start_is_the_magnitude_of_the_complex_svd():
 
 
 def test_a_faint_outlier_gets_no_cluster_to_itself():
-    owners = weighted_kmeans(np.array([[0.0], [0.1], [1.0], [1.1], [9.0]]), np.array([1, 1, 1, 1, 1e-4]), 2)
+    points, weights = np.array([[0.0], [0.1], [1.0], [1.1], [9.0]]), np.array([1, 1, 1, 1, 1e-4])
+    owners = weighted_kmeans(points, weights, 2, np.random.default_rng(0)).argmax(axis=0)
     assert owners[0] == owners[1] != owners[2] == owners[3] == owners[4]
 
 
+def test_votes_agree_however_clusters_are_numbered():
+    usual, other = np.array([[1, 1, 0, 0], [0, 0, 1, 1.0]]), np.array([[1, 1, 1, 0], [0, 0, 0, 1.0]])
+    votes = consensus(np.array([usual, usual[::-1], other[::-1], usual]), np.ones(4))
+    np.testing.assert_allclose(votes[0], [1, 1, 0.25, 0])
+
+
 def test_pan_groups_components_that_sound_alike():
-    random = np.random.default_rng(0)
+    random, hertz = np.random.default_rng(0), np.arange(100) * 40.0
     left = np.array([1, 0, 0, 1, 1, 0], bool)
     spectra = random.uniform(0.5, 1, (100, 6)) * np.where([left, ~left], 1, 0.3)[:, None]
-    owners = group_blindly(spectra, random.uniform(0.5, 1, (6, 50)), np.arange(100) * 40.0, 2)
-    np.testing.assert_array_equal(owners == owners[0], left)
+    gains = random.uniform(0.5, 1, (6, 50))
+    parts = split_components(spectra, gains, hertz)
+    np.testing.assert_allclose(parts[0] @ parts[1], spectra @ gains, rtol=1e-6)
+    portions = group_blindly(*parts, hertz, 2)
+    np.testing.assert_allclose(portions[portions[:, 0].argmax()], np.tile(left, 2), atol=0.1)
+
+
+def test_a_low_and_a_high_note_that_share_a_component_are_parted():
+    hertz = np.arange(400) * 10.0
+    spectra = np.full((1, 400, 3), 1e-4)
+    for component, notes in enumerate([(8, 150), (10, 180), (12, 200)]):
+        spectra[0, notes, component] = 1
+    portions = group_blindly(*split_components(spectra, np.ones((3, 50)), hertz), hertz, 2)
+    np.testing.assert_array_equal(portions[portions[:, 0].argmax()] > 0.5, [1, 1, 1, 0, 0, 0])

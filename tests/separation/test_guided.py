@@ -59,7 +59,7 @@ def test_weights_by_sources_and_by_components():
 def test_frames_across_a_labels_edge_do_not_count_as_a_rare_combination():
     analysis = Analysis(ArraySignal(np.ones((1, 2 * RATE)), RATE), labelled_ntf.GRID)
     weights, allowed = labelled_ntf._guidance(
-        analysis, {"a": [(0, 1)], "b": [(1, 2)]}, np.arange(2), labelled_ntf.DEFAULT
+        analysis, {"a": [(0, 1)], "b": [(1, 2)]}, np.arange(2), labelled_ntf.GuidedSettings(3, 0.66)
     )
     both = allowed.all(axis=0)
     assert both.sum() == 2 and not weights[both].any() and np.median(weights) > 0.9

@@ -10,7 +10,7 @@ from scipy.stats import norm
 
 from iss_codec.separation.api import SourceModel, separate, train
 from iss_codec.separation.hmm import supervised_nmf
-from iss_codec.separation.hmm.gain_prior import log_normalise
+from iss_codec.separation.hmm.gain_prior import Pull, exact_terms, log_normalise, printed_terms
 from iss_codec.separation.hmm.markov import Chain, baum_welch, infer, reestimate
 from iss_codec.support.errors import IssError
 from tests.separation.helpers import RATE, assert_gradient, duet, models, sdr
@@ -82,9 +82,11 @@ def test_a_training_step_is_hmmlearns():
         np.testing.assert_allclose(ours, expected)
 
 
-def test_models_of_release_1_0_0_give_its_results():
+def test_models_of_release_1_0_0_give_its_results(tmp_path):
     folder = Path(__file__).parent / "released"
     released = {name: SourceModel.load(folder / f"{name}.npz") for name in ("low", "high")}
+    released["low"].save(tmp_path / "again.npz")
+    released["low"] = SourceModel.load(tmp_path / "again.npz")
     expected = np.load(folder / "separated.npy")
     found = separate(expected.sum(axis=0), RATE, "hmm", models=released)
     assert sdr(expected, np.stack(list(found.values()))) > 70
@@ -93,8 +95,18 @@ def test_models_of_release_1_0_0_give_its_results():
 def test_gradient_of_the_weighted_priors():
     first, second = random_prior(4, 0), random_prior(3, 1)
     gains = np.random.default_rng(0).uniform(0.1, 3, (7, 4))
-    terms = supervised_nmf.penalty_terms(gains, [first, second], [0.1, 2])
+    terms = supervised_nmf.penalty_terms(gains, [first, second], [Pull(exact_terms, 0.1), Pull(exact_terms, 2)])
     assert_gradient(lambda g: -0.1 * log_likelihood(first, g[:4]) - 2 * log_likelihood(second, g[4:]), gains, terms)
+
+
+def test_the_printed_terms_move_each_gain_through_its_own_feature_only():
+    prior, gains = random_prior(4, 0), np.random.default_rng(0).uniform(0.1, 3, (4, 3))
+
+    def cost(moved):
+        features = np.where(moved != gains, log_normalise(moved), log_normalise(gains))
+        return -infer(prior, features).likelihood
+
+    assert_gradient(cost, gains, printed_terms(prior, gains))
 
 
 def test_training_learns_the_order_of_states():
@@ -105,7 +117,8 @@ def test_training_learns_the_order_of_states():
     assert infer(prior, log_normalise(cycle))[0] > infer(prior, log_normalise(cycle[:, ::-1]))[0] + 100
 
 
-def test_the_prior_parts_sources_that_have_the_same_bases():
+@pytest.mark.parametrize("terms", [exact_terms, printed_terms])
+def test_the_prior_parts_sources_that_have_the_same_bases(terms):
     random = np.random.default_rng(0)
     shapes = np.array([[1, 1, 0.02, 0.02], [0.02, 0.02, 1, 1]])[..., None]
     examples, gains = shapes * random.uniform(0.7, 1.3, (2, 2, 4, 200))
@@ -114,7 +127,7 @@ def test_the_prior_parts_sources_that_have_the_same_bases():
 
     def error(weight):
         found = supervised_nmf.infer_gains(
-            bases @ gains.sum(axis=0), np.tile(bases, 2), priors, supervised_nmf.HmmSettings(weights=weight)
+            bases @ gains.sum(axis=0), np.tile(bases, 2), priors, [Pull(terms, weight)] * 2, supervised_nmf.DEFAULT
         )
         return np.linalg.norm(found[:4] - gains[0])
 
@@ -195,7 +208,7 @@ def test_a_wrong_array_is_refused(saved, name, change):
 
 def test_a_newer_version_is_named(saved):
     rewrite(saved, "version", lambda version: version + 1)
-    with pytest.raises(IssError, match="version 2.*upgrade"):
+    with pytest.raises(IssError, match="version 3.*upgrade"):
         SourceModel.load(saved)
 
 

@@ -14,6 +14,15 @@ SPELLINGS = {
     "old mac lines": PLAIN.replace("\n", "\r"),
     "audacity": "0.000000\t1.500000\tvoix é\n\\\t-1.000000\t6334.5\n1.0\t70.0\tbass\n62.0\t75.25\tvoix é\n",
     "audacity with decimal commas": "0,0\t1,5\tvoix é\n1,0\t70,0\tbass\n62,0\t75,25\tvoix é\n",
+    "spaces": "0 1.5 voix é\n1 70 bass\n62 75.25 voix é\n",
+    "spaces and decimal commas": "0,0 1,5 voix é\n1,0 70,0 bass\n62,0 75,25 voix é\n",
+    "aligned": "Song\n# take 2\nStart (s)  End time  Name\n 0  1.5  voix é\n 1  70  bass\n62 75.25 voix é",
+    "spaces, name first": 'voix é 0 1.5\nbass 1 70\n"voix é" 62 75.25\n',
+    "spaces, name in the middle": "# start name end\n0 voix é 1.5\n1 bass 70\n62 voix é 75.25\n",
+    "spaces, numbered": "# start end name\n1 0 1.5 voix é\n2 1 70 bass\n3 62 75.25 voix é\n",
+    "ranges and units": "0:00 - 0:01.5 voix é\n1 s to 70 s bass\n1:02 \u2013 1:15.25 voix é\n",
+    "tabs and spaces": "0 1.5 voix é\n1\t70\tbass\n62 75.25\tvoix é\n",
+    "a row typed into a sheet": "0 1.5 voix é\n1,70,bass\n62,75.25,voix é\n",
     "header": "start,end,name\n" + PLAIN,
     "commented header": "# by ear, roughly\n# name,start,end\nvoix é,0,1.5\nbass,1,70\nvoix é,62,75.25\n",
     "repeated header": "start,end,name\n0,1.5,voix é\nstart,end,name\n1,70,bass\n62,75.25,voix é",
@@ -70,6 +79,11 @@ def test_audacity_quotes_and_commas_are_text(tmp_path):
     assert list(read(tmp_path, '0\t1\t"big drum\n0\t2\t12" tom, left\n')) == ['"big drum', '12" tom, left']
 
 
+def test_numbers_in_names_stay_there_between_spaces(tmp_path):
+    assert list(read(tmp_path, "0 1 guitar 2\n0 2 12 string\n1 2 s\n")) == ["guitar 2", "12 string", "s"]
+    assert list(read(tmp_path, "guitar 2 0 1\nbass 1 2\n")) == ["guitar 2", "bass"]
+
+
 def test_a_label_past_the_end_is_told(tmp_path):
     notes = []
     read(tmp_path, "0,1,a\n0,1:30:00,b\n", notes)
@@ -95,6 +109,9 @@ def test_a_label_past_the_end_is_told(tmp_path):
         ('0,1,"a\n1,2,b\n', "row 1: the name runs over several lines"),
         ("1\t1\ta\n", "row 1: no label has a length"),
         ("0,1,a\n0,1,b\n0,1,c\n0,1,d\n", "row 4: 'd' is one source more"),
+        ("0 1 a\n1 soon b\n", "row 2: the end 'soon'"),
+        ("0 1 a\n1 2\n", "row 2 has no name"),
+        ("1 5 9 a\n2 6 8 b\n", "three numbers before each name"),
         ("start,end,name\n", "holds no labels"),
         ("", "holds no labels"),
         (b"PK\x03\x04\x14\x00\x00\x00\xff\xfe", "not a text file"),

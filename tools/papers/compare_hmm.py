@@ -1,79 +1,74 @@
 """Repeat Table 1 of "Hidden Markov models as priors for regularized nonnegative matrix factorization".
 
-Models learn from two minutes each of generated speech and piano, and separate other sentences from other tunes. The
-score is the speech's SDR, which the paper calls SNR. "Paper" rows use its frames and its power spectrogram. For each
-song, models learn from the first half and separate the busiest 30 s of the second.
+Models learn from three minutes each of one speaker and a sampled piano, and separate other utterances from other tunes.
+The score is the speech's SDR, which the paper calls SNR. "Paper" rows use its frames and its power spectrogram. For
+each song, models learn from the first half and separate the busiest 30 s of the second.
 """
 
-from unittest.mock import patch
-
+import material
 import numpy as np
 import scoring
 
 from iss_codec.separation.analysis import Framing
-from iss_codec.separation.hmm import gain_prior, supervised_nmf
-from iss_codec.separation.hmm.source_model import SourceModel
-from iss_codec.support.arrays import Floats
+from iss_codec.separation.hmm import supervised_nmf
+from iss_codec.separation.hmm.gain_prior import Pull, exact_terms, printed_terms
+from iss_codec.separation.hmm.source_model import PULLS, SourceModel
+from iss_codec.separation.hmm.supervised_nmf import DEFAULT, HmmSettings
 from iss_codec.support.signal import ArraySignal
 
 SOURCES = ("speech", "piano chords")
 RATE = 16_000
-UTTERANCES = 10
-PAPER = supervised_nmf.HmmSettings(grid=Framing(0.030, 0.012), exponent=2)
+UTTERANCES = 20
+PAPER = HmmSettings(grid=Framing(0.030, 0.012), exponent=2)
+BETTER_CHOICES = {-5: (0.1, 0.01), 0: (0.1, 0.01), 5: (0.1, 0.1), 10: (0.1, 0.1), 15: (0.01, 0.5), 20: (0.01, 100)}
+"""The paper's weights for the speech and the music, by the level of the one over the other."""
+NONE = Pull(printed_terms, 0)
 
 
-def printed_terms(prior: gain_prior.GainPrior, gains: Floats) -> tuple[Floats, Floats]:
-    """Eqs. 30 and 31 as printed, which leave out that each gain moves every log-normalised gain through the norm."""
-    up, down = gain_prior.feature_terms(prior, gain_prior.log_normalise(gains))
-    norms = np.linalg.norm(gains.astype(float), axis=0)
-    own, through_norm = 1 / (gains + gain_prior.SOFTEST * norms), gains / norms**2
-    return up * own + down * through_norm, down * own + up * through_norm
-
-
-def train_each(item: scoring.Mix, settings: supervised_nmf.HmmSettings) -> list[SourceModel]:
+def train_each(item: scoring.Mix, settings: HmmSettings) -> list[SourceModel]:
     return [supervised_nmf.train([ArraySignal(stem, item.rate)], settings) for stem in item.stems]
 
 
-def speech_sdr(item: scoring.Mix, models: list[SourceModel], settings: supervised_nmf.HmmSettings) -> float:
-    found = scoring.estimates(supervised_nmf.decompose(item.mixture, models, settings), item)
-    return scoring.mean_sdr(item.stems[:1], found[:1])
+def score(
+    item: scoring.Mix, models: list[SourceModel], settings: HmmSettings, variants: dict[str, list[Pull]], scored: int
+) -> dict[str, float]:
+    """Return the mean SDR of the first `scored` sources under each variant of the priors."""
+    scores = {}
+    for name, pulls in variants.items():
+        found = scoring.estimates(supervised_nmf.decompose(item.mixture, models, settings._replace(pulls=pulls)))
+        scores[name] = scoring.mean_sdr(item.stems[:scored], found[:scored])
+    return scores
 
 
-def score_speech(item: scoring.Mix, paper: list[SourceModel], default: list[SourceModel]) -> dict[str, float]:
-    with patch.object(supervised_nmf, "prior_terms", printed_terms):
-        printed = speech_sdr(item, paper, PAPER)
-    return {
-        "paper, no prior": speech_sdr(item, paper, PAPER._replace(weights=0)),
-        "paper, lambda 0.1": speech_sdr(item, paper, PAPER),
-        "paper, lambda 0.1, gradient as printed": printed,
-        "default, no prior": speech_sdr(item, default, supervised_nmf.HmmSettings(weights=0)),
-        "default": speech_sdr(item, default, supervised_nmf.DEFAULT),
-    }
+def product_variants(sources: int) -> dict[str, list[Pull]]:
+    return {"no prior": [NONE] * sources} | {f"version {version}": [pull] * sources for version, pull in PULLS.items()}
 
 
 def score_song(song: scoring.Mix) -> dict[str, float]:
-    half = song.stems.shape[-1] // 2
-    models = train_each(song._replace(stems=song.stems[..., :half]), supervised_nmf.DEFAULT)
+    half, count = song.stems.shape[-1] // 2, len(song.stems)
+    models = train_each(song._replace(stems=song.stems[..., :half]), DEFAULT)
     item = scoring.busiest(song._replace(stems=song.stems[..., half:]), 30)
-    return {
-        "do nothing": scoring.untouched_sdr(item),
-        "default, no prior": scoring.named_sdr(
-            supervised_nmf.decompose(item.mixture, models, supervised_nmf.HmmSettings(weights=0)), item
-        ),
-        "default": scoring.named_sdr(supervised_nmf.decompose(item.mixture, models), item),
-    }
+    return {"do nothing": scoring.untouched_sdr(item)} | score(item, models, DEFAULT, product_variants(count), count)
 
 
 def main() -> None:
     args = scoring.parse_arguments(__doc__)
-    examples = scoring.generated(SOURCES, 120, RATE, args.seed)
-    models = train_each(examples, PAPER), train_each(examples, supervised_nmf.DEFAULT)
-    items = [scoring.generated(SOURCES, 3, RATE, args.seed + 1 + number) for number in range(UTTERANCES)]
-    for ratio in range(-5, 25, 5):
+    examples = scoring.generated(SOURCES, 180, RATE, material.EXAMPLE_SEED)
+    paper, default = train_each(examples, PAPER), train_each(examples, DEFAULT)
+    items = [scoring.generated(SOURCES, 2.5, RATE, args.seed + number) for number in range(UTTERANCES)]
+    for ratio, weights in BETTER_CHOICES.items():
         levels = np.array([10 ** (ratio / 20), 1], np.float32)[:, None, None]
-        scores = [score_speech(item._replace(stems=item.stems * levels), *models) for item in items]
-        scoring.report(f"Speech {ratio} dB over piano", scores, "paper, no prior")
-    scoring.report("Songs", [score_song(scoring.read_song(folder)) for folder in args.songs], "do nothing")
+        mixes = [item._replace(stems=item.stems * levels) for item in items]
+        variants = {
+            "no prior": [NONE] * 2,
+            "gradient as printed, lambda 0.1": [Pull(printed_terms, 0.1)] * 2,
+            "exact gradient, lambda 0.1": [Pull(exact_terms, 0.1)] * 2,
+            "as printed, the paper's better choices": [Pull(printed_terms, weight) for weight in weights],
+        }
+        scoring.report(f"Paper, {ratio} dB", [score(mix, paper, PAPER, variants, 1) for mix in mixes], "no prior")
+        ours = [score(mix, default, DEFAULT, product_variants(2), 1) for mix in mixes]
+        scoring.report(f"Default, {ratio} dB", ours, "no prior")
+    scoring.report("Songs", [score_song(scoring.read_song(folder)) for folder in args.songs], "no prior")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,8 @@
-"""Generated audio for the comparisons: instruments played by fluidsynth and speech by espeak-ng.
+"""Recorded sound for the comparisons, from Debian's packages.
 
-Everything follows from a seed. Seeds from TEST_SEED up are for published figures; choose parameters on lower ones.
+Speech is one speaker's telephone prompts at 16 kHz (asterisk-core-sounds-en-g722, spoken by Allison Smith). Instruments
+are the recorded notes of FluidR3 (fluid-soundfont-gm), which fluidsynth plays in random tunes. Everything follows from
+a seed. Seeds from TEST_SEED up are for published figures; choose parameters on lower ones.
 """
 
 import os
@@ -11,13 +13,19 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
+import av
 import numpy as np
 import soundfile
 import soxr
 
 from iss_codec.support.arrays import Floats
 
+EXAMPLE_SEED = 0
+"""For what models learn from."""
 TEST_SEED = 1000
+SPEECH = Path(os.environ.get("SPEECH", "/usr/share/asterisk/sounds/en_US_f_Allison"))
+SPEECH_RATE = 16_000
+NOT_SPEECH = ("beep", "2tone", "monkeys", "confbridge-join", "confbridge-leave")
 SOUND_FONT = Path(os.environ.get("SOUND_FONT", "/usr/share/sounds/sf2/FluidR3_GM.sf2"))
 RENDER_RATE = 44_100
 TICKS_PER_SECOND = 960
@@ -55,21 +63,13 @@ INSTRUMENTS = {
     "clarinet": Instrument(71, 52, 79),
     "flute": Instrument(73, 64, 88),
 }
-SENTENCE_PARTS = (
-    "my neighbour|the old ferryman|a tired judge|her youngest child|every baker|our geography teacher|the thief|you",
-    "painted|should weigh|quickly hid|never chose|will measure|brought back|found|was shaking|may enjoy|dropped",
-    "three|some|those|eleven|a few|both|sixty|such",
-    "yellow|rough|enormous|cheap|frozen|noisy|smooth|wooden|useful|strange",
-    "shoes|oranges|violins|maps|bridges|toys|clocks|feathers|engines|jugs",
-    "on Thursday|near the church|with pleasure|before lunch|in the garage|last August|at home|for a joke",
-)
 
 
 def source(name: str, seconds: float, rate: int, seed: int) -> Floats:
     """Return [samples] at unit power of "speech", "drums" or one of INSTRUMENTS."""
     random = np.random.default_rng([seed, *name.encode()])
     if name == "speech":
-        samples = _speak(seconds, rate, random)
+        samples = soxr.resample(_speak(seconds, seed), SPEECH_RATE, rate)
     elif name == "drums":
         samples = _play(_beat(seconds, random), 0, DRUM_CHANNEL, rate)
     else:
@@ -124,31 +124,28 @@ def _midi_file(notes: list[Note], program: int, channel: int) -> bytes:
 
 
 def _play(notes: list[Note], program: int, channel: int, rate: int) -> Floats:
-    if not SOUND_FONT.is_file():
-        raise SystemExit(f"{SOUND_FONT} is missing; install fluid-soundfont-gm, or set SOUND_FONT")
+    """Return what fluidsynth plays, in mono at `rate`."""
+    if not SOUND_FONT.is_file() or shutil.which("fluidsynth") is None:
+        raise SystemExit(f"install fluidsynth, and fluid-soundfont-gm for {SOUND_FONT} or set SOUND_FONT")
     with tempfile.TemporaryDirectory() as folder:
         score, sound = Path(folder, "score.mid"), Path(folder, "sound.wav")
         score.write_bytes(_midi_file(notes, program, channel))
         options = ["-niq", "-C0", "-O", "float", "-r", str(RENDER_RATE), "-o", "synth.dynamic-sample-loading=1"]
-        return _record(["fluidsynth", *options, "-F", str(sound), str(SOUND_FONT), str(score)], sound, rate)
+        subprocess.run(["fluidsynth", *options, "-F", sound, SOUND_FONT, score], check=True, capture_output=True)
+        samples, _ = soundfile.read(sound, dtype="float32", always_2d=True)
+    return soxr.resample(samples.mean(axis=1), RENDER_RATE, rate)
 
 
-def _speak(seconds: float, rate: int, random: np.random.Generator) -> Floats:
-    """One voice reading random sentences, each at its own pitch and speed."""
-    sentences: list[Floats] = []
-    with tempfile.TemporaryDirectory() as folder:
-        sound = Path(folder, "sound.wav")
-        while sum(map(len, sentences)) < seconds * rate:
-            text = " ".join(random.choice(part.split("|")) for part in SENTENCE_PARTS)
-            manner = ["-p", str(random.integers(40, 65)), "-s", str(random.integers(145, 185))]
-            sentences.append(_record(["espeak-ng", "-v", "en-us", *manner, "-w", str(sound), text], sound, rate))
-    return np.concatenate(sentences)
-
-
-def _record(command: list[str], sound: Path, rate: int) -> Floats:
-    """Run a synthesiser and return the file that it writes, in mono at `rate`."""
-    if shutil.which(command[0]) is None:
-        raise SystemExit(f"{command[0]} is missing; install it")
-    subprocess.run(command, check=True, capture_output=True)
-    samples, file_rate = soundfile.read(sound, dtype="float32", always_2d=True)
-    return soxr.resample(samples.mean(axis=1), file_rate, rate)
+def _speak(seconds: float, seed: int) -> Floats:
+    """Return prompts in random order. Examples, development and published figures each have their own third."""
+    prompts = sorted(path for path in SPEECH.glob("*.g722") if not any(word in path.stem for word in NOT_SPEECH))
+    if not prompts:
+        raise SystemExit(f"{SPEECH} holds no speech; install asterisk-core-sounds-en-g722, or set SPEECH")
+    own = prompts[(seed != EXAMPLE_SEED) + (seed >= TEST_SEED) :: 3]
+    said: list[Floats] = []
+    for number in np.random.default_rng(seed).permutation(len(own)):
+        with av.open(str(own[number]), format="g722") as file:
+            said += [frame.to_ndarray()[0] for frame in file.decode(audio=0)]
+        if sum(map(len, said)) >= seconds * SPEECH_RATE:
+            break
+    return np.concatenate(said).astype(np.float32)

@@ -10,7 +10,7 @@ import numpy as np
 from iss_codec.nmf.constraints import Constraint, Measure, constraint_terms
 from iss_codec.nmf.updates import FLOOR, Factorisation
 from iss_codec.separation.adaptive import schedule
-from iss_codec.separation.adaptive.grouping import group_blindly
+from iss_codec.separation.adaptive.grouping import group_blindly, split_components
 from iss_codec.separation.analysis import BLOCK_FRAMES, Analysis, Framing
 from iss_codec.separation.decomposition import Decomposition, of_silence
 from iss_codec.support.arrays import Complexes, Floats
@@ -46,17 +46,27 @@ def decompose(
     """Factorise the mixture's magnitudes and group the components into `sources`."""
     analysis = Analysis(mixture, GRID)
     if not analysis.peak:
-        return of_silence(analysis)
+        return of_silence(analysis, sources)
+    return group(factorise(analysis, settings, progress), sources)
+
+
+def group(found: Decomposition, sources: int) -> Decomposition:
+    """Share the components among `sources`."""
+    hertz = np.arange(found.analysis.bins) / GRID.window
+    spectra, gains = split_components(found.spectra, found.gains, hertz)
+    return Decomposition(found.analysis, spectra, gains, group_blindly(spectra, gains, hertz, sources))
+
+
+def factorise(analysis: Analysis, settings: AdaptiveSettings = DEFAULT, progress: Progress = silent) -> Decomposition:
+    """Return the components of a mixture that is not silent, all as one source."""
     bases, gains = complex_svd_factors(_strongest_downmix(analysis), COMPONENTS)
     magnitudes = np.sqrt(analysis.mean_power())
     magnitudes *= FRAME_SUM / magnitudes.sum(axis=0).mean()
     gains *= magnitudes.sum() / (bases.sum(axis=0) @ gains.sum(axis=1))
     bases, gains = factorise_with_prior(magnitudes, bases, gains, settings, progress)
     del magnitudes
-    spectra = bases[None] if mixture.channels == 1 else _channel_spectra(analysis, bases, gains)
-    return Decomposition(
-        analysis, spectra, gains, group_blindly(spectra, gains, np.arange(len(bases)) / GRID.window, sources)
-    )
+    spectra = bases[None] if analysis.signal.channels == 1 else _channel_spectra(analysis, bases, gains)
+    return Decomposition(analysis, spectra, gains, np.ones((1, len(gains))))
 
 
 def complex_svd_factors(spectrum: Complexes, components: int) -> tuple[Floats, Floats]:

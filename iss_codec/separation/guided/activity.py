@@ -1,6 +1,5 @@
 """When each source plays: labels, their checks, and the frames that they cover."""
 
-import itertools
 import math
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -8,6 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from iss_codec.separation.guided.roles import role_of
 from iss_codec.support.arrays import Bools, Floats
 from iss_codec.support.errors import IssError
 from iss_codec.support.names import fold
@@ -16,7 +16,11 @@ Activity: TypeAlias = Mapping[str, Sequence[tuple[float, float]]]
 """For each source, the (start, end) of every stretch in which it plays, in seconds."""
 
 OVERRUN_SECONDS = 1.0
-SURVEY_POINTS = 1000
+SURVEY_POINTS = 20_000
+SAME_SECONDS = 0.25
+SAME_SHARE = 0.05
+"""Sources play at the same times if their labels differ for less than both of these."""
+WINDOW_POINTS = 8
 
 
 class Stretch(NamedTuple):
@@ -43,10 +47,15 @@ def labels_from(activity: Activity) -> list[Stretch]:
     return labels
 
 
+def name_key(name: str) -> str:
+    """Return what is equal for names that differ only in case, letter width, spacing or a final full stop."""
+    return " ".join(fold(unicodedata.normalize("NFKC", name)).split()).rstrip(".")
+
+
 def gather(labels: Iterable[Stretch], seconds: float, most: int, note: Callable[[str], None]) -> Activity:
     """Check labels against a mixture of `seconds` and sort them by source.
 
-    Names match whatever their case, letter width or final full stop, and the first spelling is kept.
+    Names match by `name_key`, and the first spelling is kept.
     """
     spellings: dict[str, str] = {}
     activity: dict[str, list[tuple[float, float]]] = {}
@@ -58,7 +67,7 @@ def gather(labels: Iterable[Stretch], seconds: float, most: int, note: Callable[
         _check(label, seconds)
         if label.end > seconds + OVERRUN_SECONDS:
             overruns.append(label)
-        name = spellings.setdefault(fold(unicodedata.normalize("NFKC", label.name)).rstrip("."), label.name)
+        name = spellings.setdefault(name_key(label.name), label.name)
         if len(spellings) > most:
             raise IssError(f"{label.place}: {name!r} is one source more than the limit of {most}; merge some")
         activity.setdefault(name, []).append((label.start, label.end))
@@ -72,17 +81,47 @@ def gather(labels: Iterable[Stretch], seconds: float, most: int, note: Callable[
     return activity
 
 
+def simultaneous(activity: Activity, seconds: float) -> list[list[int]]:
+    """Return the sources' numbers, in groups that play at the same times."""
+    active, groups = _survey(activity, seconds), dict[int, list[int]]()
+    for source, row in enumerate(active):
+        alike = (first for first in groups if np.mean(row != active[first]) < min(SAME_SECONDS / seconds, SAME_SHARE))
+        groups.setdefault(next(alike, source), []).append(source)
+    return list(groups.values())
+
+
+def twins(activity: Activity, seconds: float) -> list[list[int]]:
+    """Return the groups of two or more sources that neither their times nor their names tell apart."""
+    roles = [role_of(name) for name in activity]
+    groups: dict[tuple[int, str | None], list[int]] = {}
+    for group in simultaneous(activity, seconds):
+        for source in group:
+            groups.setdefault((group[0], roles[source]), []).append(source)
+    return [group for group in groups.values() if len(group) > 1]
+
+
 def weaknesses(activity: Activity, seconds: float) -> Iterator[str]:
     """Yield a remark on each way in which valid labels say too little."""
-    active = active_frames(activity, (np.arange(SURVEY_POINTS) + 0.5) * seconds / SURVEY_POINTS)
-    rows = dict(zip(activity, active, strict=True))
-    for first, second in itertools.combinations(rows, 2):
-        if np.array_equal(rows[first], rows[second]):
-            yield f"{first!r} and {second!r} play at the same times, so the labels cannot tell them apart"
-            break
-    unlabelled = np.mean(~active.any(axis=0))
+    names = list(activity)
+
+    def listed(group: list[int]) -> str:
+        return f"{', '.join(repr(names[source]) for source in group[:-1])} and {names[group[-1]]!r}"
+
+    for group in simultaneous(activity, seconds):
+        if len({role_of(names[source]) for source in group}) > 1:
+            yield (
+                f"{listed(group)} play at the same times, so the times cannot tell them apart; "
+                "they are parted only by how a bass, drums or a voice usually sound"
+            )
+    for group in twins(activity, seconds):
+        yield f"{listed(group)} play at the same times, so the labels cannot tell them apart; they get equal shares"
+    unlabelled = np.mean(~_survey(activity, seconds).any(axis=0))
     if unlabelled > 0.1:
         yield f"{unlabelled:.0%} of the mixture has no label, so any source may take what sounds there"
+
+
+def _survey(activity: Activity, seconds: float) -> Bools:
+    return active_frames(activity, (np.arange(SURVEY_POINTS) + 0.5) * seconds / SURVEY_POINTS)
 
 
 def _first_of(labels: list[Stretch]) -> str:
@@ -112,3 +151,15 @@ def active_frames(activity: Activity, centres: Floats, reach: float = 0.0) -> Bo
         for start, end in spans:
             row[slice(*np.searchsorted(centres, (start - reach, end + reach)))] = True
     return active
+
+
+def presence(activity: Activity, centres: Floats, window: float, seconds: float) -> Floats:
+    """Return [sources, frames]: the share of each sine window's energy that lies where a source may sound.
+
+    That is within its labels, and wherever there is no label at all.
+    """
+    total = np.zeros((len(activity), len(centres)))
+    for offset in (np.arange(WINDOW_POINTS) + 0.5) / WINDOW_POINTS - 0.5:
+        active = active_frames(activity, np.clip(centres + offset * window, 0, seconds * (1 - 1e-9)))
+        total += np.cos(np.pi * offset) ** 2 * (active | ~active.any(axis=0))
+    return total * 2 / WINDOW_POINTS

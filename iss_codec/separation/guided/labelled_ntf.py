@@ -4,7 +4,7 @@ A. Ozerov, N. Q. K. Duong and L. Chevallier, "Weighted nonnegative tensor factor
 multiplicative update rules and application to user-guided audio source separation", 2013, section IV.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +12,11 @@ import numpy as np
 from iss_codec.nmf.initialise import random_factors
 from iss_codec.nmf.updates import FLOOR
 from iss_codec.separation.analysis import Analysis, Framing
-from iss_codec.separation.decomposition import Decomposition, of_silence
+from iss_codec.separation.decomposition import Decomposition, of_silence, owned
 from iss_codec.separation.guided import ntf
-from iss_codec.separation.guided.activity import Activity, active_frames
+from iss_codec.separation.guided.activity import Activity, active_frames, presence, twins
+from iss_codec.separation.guided.attribution import Attribution, Clues, free_gains, log_odds, rest_evidence
+from iss_codec.separation.guided.roles import traits
 from iss_codec.support.arrays import Bools, Floats, Ints
 from iss_codec.support.progress import Progress, silent
 from iss_codec.support.signal import Signal
@@ -26,11 +28,11 @@ LEAK = 0.1
 
 
 class GuidedSettings(NamedTuple):
-    """The variants that the paper compares. The defaults of lambda and mu are its best."""
+    """The variants that the paper compares. Its best, lambda = 3 and mu = 0.66, gains nothing on recorded songs."""
 
-    purity: float = 3.0
+    purity: float = 0.0
     """Lambda: how much more a frame counts when few sources play in it."""
-    balance: float = 0.66
+    balance: float = 0.0
     """Mu: how much more a frame counts when its combination of sources is rare."""
     count_components: bool = True
     """Whether purity counts active components (eq. 25) or active sources (eq. 24)."""
@@ -46,15 +48,34 @@ DEFAULT = GuidedSettings()
 
 
 def decompose(
-    mixture: Signal, activity: Activity, settings: GuidedSettings = DEFAULT, progress: Progress = silent
+    mixture: Signal,
+    activity: Activity,
+    chosen: Mapping[int, int] | None = None,
+    settings: GuidedSettings = DEFAULT,
+    progress: Progress = silent,
 ) -> Decomposition:
-    """Factorise the mixture's spectrogram, with each source's gains held at zero where it does not play.
+    """Factorise the mixture, and share each component among the sources, but for those that the user has `chosen`."""
+    analysis = Analysis(mixture, GRID)
+    if not analysis.peak:
+        return of_silence(analysis, len(activity), COMPONENTS * len(activity))
+    found, clues = factorise(analysis, activity, settings, progress)
+    return found._replace(portions_at=attribute(analysis, activity, clues)._replace(chosen=chosen or {}).portions)
+
+
+def attribute(analysis: Analysis, activity: Activity, clues: Clues) -> Attribution:
+    """Weigh the clues."""
+    seconds = analysis.signal.length / analysis.signal.rate
+    odds = log_odds(clues, list(activity), twins(activity, seconds))
+    return Attribution(odds, presence(activity, _centres(analysis), GRID.window, seconds), {})
+
+
+def factorise(
+    analysis: Analysis, activity: Activity, settings: GuidedSettings = DEFAULT, progress: Progress = silent
+) -> tuple[Decomposition, Clues]:
+    """Steps 2 to 4: factorise the spectrogram, with each source's gains held at zero where it does not play.
 
     Frames without any label teach the model nothing, and any source may take them.
     """
-    analysis = Analysis(mixture, GRID)
-    if not analysis.peak:
-        return of_silence(analysis)
     owners = np.repeat(np.arange(len(activity)), settings.components or COMPONENTS)
     weights, allowed = _guidance(analysis, activity, owners, settings)
     data = np.ascontiguousarray(analysis.power().transpose(2, 0, 1))
@@ -67,7 +88,10 @@ def decompose(
             tensors = ntf.update(name, data, weights, tensors)
         tensors = ntf.rescale(tensors)
         progress("factorising", done + 1, settings.iterations[1])
-    return Decomposition(analysis, tensors.spectra(), tensors.gains, owners)
+    spectra = tensors.spectra()
+    return Decomposition(analysis, spectra, tensors.gains, owned(owners, len(activity))), _clues(
+        analysis, activity, data, spectra
+    )
 
 
 def frame_weights(active: Bools, purity: float, balance: float) -> Floats:
@@ -81,13 +105,26 @@ def frame_weights(active: Bools, purity: float, balance: float) -> Floats:
     return weights / weights.max()
 
 
+def _centres(analysis: Analysis) -> Floats:
+    return ((np.arange(analysis.frames) + 1) * analysis.hop - analysis.window / 2) / analysis.signal.rate
+
+
+def _clues(analysis: Analysis, activity: Activity, data: Floats, spectra: Floats) -> Clues:
+    """A source rests in the frames that its labels do not touch and that another's cover."""
+    gains = free_gains(data, spectra)
+    plays = active_frames(activity, _centres(analysis))
+    rests = ~active_frames(activity, _centres(analysis), GRID.window / 2) & plays.any(axis=0)
+    sound = traits(spectra, gains, np.arange(analysis.bins) / GRID.window)
+    return Clues(*rest_evidence(gains, plays, rests, GRID.hop), sound)
+
+
 def _guidance(analysis: Analysis, activity: Activity, owners: Ints, settings: GuidedSettings) -> tuple[Floats, Bools]:
     """Return the frames' weights [N], and where each component may sound [K, N].
 
     A source may sound in every frame whose window touches its labels. Frames across a label's edge would count as a
     rare combination of sources and weigh most, so they get the weight 0, unless there are no others.
     """
-    centres = ((np.arange(analysis.frames) + 1) * analysis.hop - analysis.window / 2) / analysis.signal.rate
+    centres = _centres(analysis)
     touched = active_frames(activity, centres, analysis.window / 2 / analysis.signal.rate)
     clear = touched * np.all(touched == active_frames(activity, centres), axis=0)
     active = clear if clear.any() else touched

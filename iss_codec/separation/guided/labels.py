@@ -1,4 +1,4 @@
-"""Reads when each source plays from an Audacity label file or a CSV file."""
+"""Reads when each source plays from an Audacity label file, a CSV file or columns split by spaces."""
 
 import re
 import unicodedata
@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from iss_codec.separation.guided.activity import Stretch
-from iss_codec.separation.guided.table import Row, read_table
+from iss_codec.separation.guided.table import Row, read_table, words_of
 from iss_codec.support.errors import IssError
 
 HEADINGS = {
@@ -21,6 +21,8 @@ NUMBER = r"(?:\d+[.,]?\d*|[.,]\d+)"
 SECONDS = re.compile(rf"([-+]?{NUMBER}(?:e[-+]?\d+)?) ?(?:s|secs?|seconds?)?")
 CLOCK = re.compile(r"(?:(\d{1,3}):(?=[0-5]?\d:))?(\d{1,4}):([0-5]\d(?:[.,]\d*)?)( ?am)?")
 FORMULA_ERROR = re.compile(r"#[A-Z/0]+[!?]?|#{3,}")
+SUFFIX = re.compile(r"[(\[]\w+[)\]]|time|s|secs?|seconds?|am", re.IGNORECASE)
+DASHES = {"-", "--", "-->", "->", "\u2013", "\u2014", "to"}
 ADVICE = "each row needs a start, an end and a name, as in 0:12.5,30,vocals"
 
 
@@ -36,8 +38,11 @@ class LabelColumns(NamedTuple):
 
 def read_labels(path: Path, note: Callable[[str], None]) -> list[Stretch]:
     """Return the file's labels in order. Each knows its row, so that later checks can name it too."""
-    rows = [row for row in read_table(path, _holds_times, note) if not _is_remark(row)]
-    layout, body = _find_layout(rows, path, note)
+    rows, spaced = read_table(path, _holds_times, note)
+    rows = [_tidy_words(row) if spaced else _split_if_typed_with_spaces(row) for row in rows]
+    layout, body = _find_layout([row for row in rows if not _is_remark(row, spaced)], spaced, path, note)
+    if spaced:
+        body = _join_names(body, layout, path)
     labels = [_label(row, layout, path) for row in body if tuple(row.cells) != layout.header]
     if not labels:
         raise IssError(f"{path} holds no labels; {ADVICE}")
@@ -66,10 +71,40 @@ def _holds_times(cells: list[str]) -> bool:
     return _count_times(cells) >= 2
 
 
-def _is_remark(row: Row) -> bool:
+def _tidy_words(row: Row) -> Row:
+    """Join a unit to the time or heading before it, as in `12 s` and `Start (ms)`, and drop a dash between times."""
+    cells: list[str] = []
+    for word, following in zip(row.cells, [*row.cells[1:], ""], strict=True):
+        before = cells[-1] if cells else ""
+        after_time = parse_time(before) is not None
+        after_heading = any(_column([before], meaning, set()) is not None for meaning in ("start", "end", "duration"))
+        is_name = after_time and not following and len(cells) == 2
+        if SUFFIX.fullmatch(word) and not is_name and (after_heading or parse_time(f"{before} {word}") is not None):
+            cells[-1] += f" {word}"
+        elif not (word in DASHES and after_time and parse_time(following) is not None):
+            cells.append(word)
+    return row._replace(cells=cells)
+
+
+def _split_if_typed_with_spaces(row: Row) -> Row:
+    """Read a row that was added to a delimited file with spaces, or has a tab only before its name."""
+    if _holds_times(row.cells) or len(row.cells) > 2:
+        return row
+    words = _tidy_words(row._replace(cells=words_of(" ".join(row.cells))))
+    return words.joined(2, 3) if len(words.cells) > 2 and _holds_times(words.cells[:2]) else row
+
+
+def _join_names(rows: list[Row], layout: LabelColumns, path: Path) -> list[Row]:
+    """Give the name all the words that the other columns leave."""
+    if not layout.header and rows and all(len(row.cells) > 3 and _count_times(row.cells[:3]) == 3 for row in rows):
+        raise IssError(f"{path} has three numbers before each name; add a header such as: number start end name")
+    return [row.joined(layout.name, max(len(layout.header), layout.name + 1, 3)) for row in rows]
+
+
+def _is_remark(row: Row, spaced: bool) -> bool:
     """Whether a row is a comment, or the frequency range that Audacity writes under a spectral selection."""
     first = row.cells[0]
-    comment = first.split(" ")[0] == "#" and not _looks_like_label(row) and not _header_layout(row.cells)
+    comment = first.split(" ")[0] == "#" and (spaced or not _looks_like_label(row)) and not _header_layout(row.cells)
     return first == "\\" or comment
 
 
@@ -105,17 +140,25 @@ def _header_layout(cells: list[str]) -> LabelColumns | None:
     return LabelColumns(start, stop, name, tuple(cells), end is None)
 
 
-def _find_layout(rows: list[Row], path: Path, note: Callable[[str], None]) -> tuple[LabelColumns, list[Row]]:
+def _find_layout(
+    rows: list[Row], spaced: bool, path: Path, note: Callable[[str], None]
+) -> tuple[LabelColumns, list[Row]]:
     """Return the layout and the rows under the titles and the header."""
     first_data = next((index for index, row in enumerate(rows) if _holds_times(row.cells)), len(rows))
     for index in reversed(range(first_data)):
         if layout := _header_layout(rows[index].cells):
+            commented = spaced and layout.header[0] == "#" and index + 1 < len(rows)
+            if commented and _count_times(rows[index + 1].cells) < 3:
+                layout = _header_layout(rows[index].cells[1:]) or layout
             return layout, rows[index + 1 :]
     first = next((index for index, row in enumerate(rows[:first_data]) if _looks_like_label(row)), first_data)
     for row in rows[:first]:
         if len(row.cells) >= 3 and first < len(rows):
             note(f"{path}, row {row.line} holds no times, so it is skipped; the columns are read as start, end, name")
-    return _plain_layout(rows[first_data].cells if first_data < len(rows) else []), rows[first:]
+    cells = rows[first_data].cells if first_data < len(rows) else []
+    if spaced and not _holds_times(cells[:2]):
+        cells = rows[first_data].joined(0, 3).cells if cells else cells
+    return _plain_layout(cells), rows[first:]
 
 
 def _looks_like_label(row: Row) -> bool:

@@ -1,8 +1,9 @@
-"""Delimited text, as editors and spreadsheets save it, read into numbered rows of trimmed cells."""
+"""Delimited or space-separated text, as editors and spreadsheets save it, read into numbered rows of trimmed cells."""
 
 import codecs
 import csv
 import io
+import re
 import unicodedata
 from collections.abc import Callable
 from pathlib import Path
@@ -19,6 +20,7 @@ MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 ESCAPED_AS_WINDOWS = {0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)}
+WORD = re.compile(r'"([^"]*)"(?!\S)|(\S+)')
 INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u2060\x1a"))
 
 
@@ -28,19 +30,42 @@ class Row(NamedTuple):
     line: int
     cells: list[str]
 
+    def joined(self, column: int, width: int) -> "Row":
+        """Return a row of words as `width` cells, where the one at `column` takes the words that are over."""
+        stop = column + 1 + len(self.cells) - width
+        if stop <= column:
+            return self
+        return self._replace(cells=[*self.cells[:column], " ".join(self.cells[column:stop]), *self.cells[stop:]])
 
-def read_table(path: Path, is_data: Callable[[list[str]], bool], note: Callable[[str], None]) -> list[Row]:
-    """Return the rows that are not blank, split at the delimiter under which most of them satisfy `is_data`."""
+
+def read_table(path: Path, is_data: Callable[[list[str]], bool], note: Callable[[str], None]) -> tuple[list[Row], bool]:
+    """Return the rows that are not blank, and whether their cells are words.
+
+    They are split at the delimiter under which most of them satisfy `is_data`. Names and titles hold spaces too, so
+    rows are split into words only where that makes over twice as many do so.
+    """
     with path.open("rb") as file:
         data = file.read(MAX_BYTES + 1)
     if len(data) > MAX_BYTES:
-        raise IssError(f"{path} is over {MAX_BYTES >> 20} MiB, too large for a list of labels; check the path")
+        raise IssError(f"{path} is over {MAX_BYTES >> 20} MiB, too large for a table of this kind; check the path")
     text = _decode(data, path, note)
     if "\0" in text:
-        raise IssError(f"{path} is not a text file; save it as CSV, or export the labels from Audacity")
+        raise IssError(f"{path} is not a text file; save it as CSV or plain text")
     text = unicodedata.normalize("NFC", text.translate(INVISIBLE))
     readings = (_split(text, delimiter, path) for delimiter in DELIMITERS)
-    return max(readings, key=lambda rows: (sum(is_data(row.cells) for row in rows), _widest(rows)))
+
+    def count(rows: list[Row]) -> int:
+        return sum(is_data(row.cells) for row in rows)
+
+    delimited = max(readings, key=lambda rows: (count(rows), _widest(rows)))
+    lines = enumerate(io.StringIO(text, newline=None), 1)
+    spaced = [Row(number, cells) for number, line in lines if any(cells := words_of(line))]
+    return (spaced, True) if count(spaced) > 2 * count(delimited) else (delimited, False)
+
+
+def words_of(line: str) -> list[str]:
+    """Split at runs of white space, but not inside double quotes."""
+    return [quoted.strip() or bare for quoted, bare in WORD.findall(line)]
 
 
 def _widest(rows: list[Row]) -> int:
@@ -78,7 +103,7 @@ def _split(text: str, delimiter: str, path: Path) -> list[Row]:
     try:
         return _rows(trimmed, delimiter, quoting=csv.QUOTE_NONE)
     except csv.Error:
-        raise IssError(f"{path} has a line too long for a list of labels; check the path") from None
+        raise IssError(f"{path} has a line too long for a table of this kind; check the path") from None
 
 
 def _rows(text: str, delimiter: str, **dialect: Any) -> list[Row]:

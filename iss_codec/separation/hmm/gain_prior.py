@@ -3,6 +3,9 @@
 It describes x_t = log(g_t / |g_t|), which no level changes. Equation numbers are those of Grais and Erdogan.
 """
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from iss_codec.separation.hmm.markov import Chain, infer
@@ -10,6 +13,13 @@ from iss_codec.support.arrays import Floats
 
 SOFTEST = 1e-8
 """Added to g / |g| under the logarithm. Unused gains sink without limit, and how far they get means nothing."""
+
+
+class Pull(NamedTuple):
+    """How a prior acts on the gains: the terms of its gradient, and its weight, the lambda of eq. 10."""
+
+    terms: Callable[[Chain, Floats], tuple[Floats, Floats]]
+    weight: float
 
 
 def log_normalise(gains: Floats) -> Floats:
@@ -24,14 +34,25 @@ def feature_terms(prior: Chain, features: Floats) -> tuple[Floats, Floats]:
     return (precisions * -means) @ shares, -features * (precisions @ shares)
 
 
-def prior_terms(prior: Chain, gains: Floats) -> tuple[Floats, Floats]:
-    """Return the positive and negative terms [D, T] of the gradient of -log p(x_1..T) (eqs. 27 to 31).
+def printed_terms(prior: Chain, gains: Floats) -> tuple[Floats, Floats]:
+    """Return the positive and negative terms [D, T] of eqs. 30 and 31, which stand for the gradient of -log p(x_1..T).
+
+    They are r_a dx_a / dg_a = r_a (1 / g_a - g_a / |g|^2), where r is the gradient in x. That leaves out how g_a moves
+    the other features through |g|, and it separates better than the exact gradient.
+    """
+    norms = _norms(gains)
+    directions = gains / norms
+    up, down = feature_terms(prior, log_normalise(gains))
+    own = 1 / (directions + SOFTEST)
+    return (up * own + down * directions) / norms, (down * own + up * directions) / norms
+
+
+def exact_terms(prior: Chain, gains: Floats) -> tuple[Floats, Floats]:
+    """Return the positive and negative terms [D, T] of the true gradient of -log p(x_1..T) (eqs. 27 to 29).
 
     With r the gradient in x and e = g / |g|, that in g_a is
 
         (s_a - e_a sum_d e_d s_d) / |g|,    s_d = r_d / (e_d + SOFTEST).
-
-    Eqs. 30 and 31 keep only d = a of that sum. All of it belongs there, because |g| is in every x_d.
     """
     norms = _norms(gains)
     directions = gains / norms

@@ -13,15 +13,18 @@ import numpy as np
 from numpy.lib import format as npy
 
 from iss_codec.separation.analysis import Framing
+from iss_codec.separation.hmm.gain_prior import Pull, exact_terms, printed_terms
 from iss_codec.separation.hmm.markov import Chain
 from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import IssError
 from iss_codec.support.limits import MAX_RATE, MIN_RATE
 from iss_codec.support.output import Outputs
 
-VERSION = 1
+VERSION = 2
+PULLS = {1: Pull(exact_terms, 0.1), 2: Pull(printed_terms, 0.3)}
+"""Versions hold the same arrays and differ in how the prior acts, so that an older model keeps its results."""
 GRID = Framing(0.096, 0.048)
-"""The grid of every model of this version."""
+"""The grid of every model."""
 MAX_COMPONENTS = 256
 MAX_GAUSSIANS = 256
 MAX_VALUES = GRID.bins(MAX_RATE) * MAX_COMPONENTS
@@ -36,6 +39,7 @@ class SourceModel:
     """Of the examples. The model covers frequencies up to half of it, and suits a mixture at any rate."""
     _bases: Floats
     _prior: Chain
+    _version: int = VERSION
 
     def __repr__(self) -> str:
         return f"SourceModel(sample_rate={self.sample_rate})"
@@ -44,7 +48,7 @@ class SourceModel:
         """Write the model to exactly `path`, whole or not at all. An existing file is replaced."""
         arrays: dict[str, Any] = {"bases": self._bases, **self._prior._asdict()}
         with Outputs(overwrite=True) as outputs, outputs.stage(Path(path)).open("wb") as file:
-            np.savez(file, version=VERSION, sample_rate=self.sample_rate, **arrays)
+            np.savez(file, version=self._version, sample_rate=self.sample_rate, **arrays)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Self:
@@ -53,11 +57,11 @@ class SourceModel:
             try:
                 with zipfile.ZipFile(file) as archive:
                     version = int(_read_array(archive, "version", "iu", 0))
-                    if version == VERSION:
-                        return cls(*_read_fields(archive))
+                    if version in PULLS:
+                        return cls(*_read_fields(archive), version)
             except (*_DAMAGE, OSError):
                 raise IssError(f"{path} is not a source model, or is damaged; make one with `iss train`") from None
-        raise IssError(f"{path} is a model of version {version}, and this release reads {VERSION}; upgrade iss")
+        raise IssError(f"{path} is a model of version {version}, and this release reads 1 to {VERSION}; upgrade iss")
 
 
 def _read_fields(archive: zipfile.ZipFile) -> tuple[int, Floats, Chain]:

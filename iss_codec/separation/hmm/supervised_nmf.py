@@ -12,10 +12,10 @@ import numpy as np
 from iss_codec.nmf.initialise import random_factors
 from iss_codec.nmf.updates import Factorisation, Observation
 from iss_codec.separation.analysis import Analysis, Framing
-from iss_codec.separation.decomposition import Decomposition, of_silence
-from iss_codec.separation.hmm.gain_prior import log_normalise, prior_terms
+from iss_codec.separation.decomposition import Decomposition, of_silence, owned
+from iss_codec.separation.hmm.gain_prior import Pull, log_normalise
 from iss_codec.separation.hmm.markov import Chain, baum_welch
-from iss_codec.separation.hmm.source_model import GRID, SourceModel
+from iss_codec.separation.hmm.source_model import GRID, PULLS, SourceModel
 from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import IssError
 from iss_codec.support.progress import Progress, silent
@@ -36,8 +36,8 @@ class HmmSettings(NamedTuple):
 
     grid: Framing = GRID
     components: int = 128
-    weights: float | Sequence[float] = 0.1
-    """The lambda of eq. 10, for all sources or for each."""
+    pulls: Sequence[Pull] | None = None
+    """How each source's prior acts, if not as its model's version says."""
     iterations: int = 50
     exponent: float = 1.0
     """On the spectrogram's magnitudes. The paper's is 2, which separated every development set less well."""
@@ -76,35 +76,39 @@ def decompose(
     """Explain the mixture by the models' bases, over the band that they and the mixture all cover (eq. 7)."""
     analysis = Analysis(mixture, settings.grid)
     if not analysis.peak:
-        return of_silence(analysis)
+        return of_silence(analysis, len(models))
     bins = min(analysis.bins, *(len(model._bases) for model in models))
     bases = np.concatenate([model._bases[:bins] for model in models], axis=1)
     owners = np.repeat(np.arange(len(models)), [model._bases.shape[1] for model in models])
     passages = np.array_split(analysis.mean_power()[:bins], -(-analysis.frames // PASSAGE_FRAMES), axis=1)
+    priors = [model._prior for model in models]
+    pulls = settings.pulls or [PULLS[model._version] for model in models]
     gains = []
     for power in passages:
-        gains.append(infer_gains(power ** (settings.exponent / 2), bases, [model._prior for model in models], settings))
+        gains.append(infer_gains(power ** (settings.exponent / 2), bases, priors, pulls, settings))
         progress("separating", len(gains), len(passages))
-    return Decomposition(analysis, bases[None], np.concatenate(gains, axis=1), owners)
+    return Decomposition(analysis, bases[None], np.concatenate(gains, axis=1), owned(owners, len(models)))
 
 
-def infer_gains(data: Floats, bases: Floats, priors: Sequence[Chain], settings: HmmSettings) -> Floats:
+def infer_gains(
+    data: Floats, bases: Floats, priors: Sequence[Chain], pulls: Sequence[Pull], settings: HmmSettings
+) -> Floats:
     """Return G after one plain update from equal gains, and then the updates of eq. 19."""
     start = np.broadcast_to(data.sum(axis=0) / bases.sum(), (bases.shape[1], data.shape[1]))
     run = Factorisation(Observation(data, FLOOR**settings.exponent), bases, start, beta=0, exponent=1)
     run.update_gains()
     for _ in range(settings.iterations):
-        run.update_gains(penalty_terms(run.gains, priors, settings.weights))
+        run.update_gains(penalty_terms(run.gains, priors, pulls))
     return run.gains
 
 
-def penalty_terms(gains: Floats, priors: Sequence[Chain], weights: float | Sequence[float]) -> tuple[Floats, Floats]:
+def penalty_terms(gains: Floats, priors: Sequence[Chain], pulls: Sequence[Pull]) -> tuple[Floats, Floats]:
     """Return the gradient terms of -R(G) (eqs. 10 and 15), for the sources' gains stacked in order."""
     terms, first = np.zeros((2, *gains.shape)), 0
-    for prior, weight in zip(priors, np.broadcast_to(weights, len(priors)), strict=True):
+    for prior, pull in zip(priors, pulls, strict=True):
         rows = slice(first, first + prior.means.shape[2])
-        if weight:
-            terms[:, rows] = np.multiply(weight, prior_terms(prior, gains[rows]))
+        if pull.weight:
+            terms[:, rows] = np.multiply(pull.weight, pull.terms(prior, gains[rows]))
         first = rows.stop
     return terms[0], terms[1]
 

@@ -4,13 +4,14 @@ The method is that of Sensors 18 (2018), article 1371, on sparse nonnegative mat
 deconvolution with a fractional beta-divergence. Each source is one template that slides in pitch and time.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from iss_codec.nmf.divergence import beta_divergence
 from iss_codec.separation.analysis import Analysis, Framing
-from iss_codec.separation.decomposition import Decomposition, of_silence
+from iss_codec.separation.decomposition import Decomposition, of_silence, owned
 from iss_codec.separation.nmf2d import deconvolution as model2d
 from iss_codec.separation.nmf2d.sparsity import AdaptiveSparsity
 from iss_codec.support.arrays import Floats
@@ -20,12 +21,7 @@ from iss_codec.support.signal import Signal
 GRID = Framing(0.128, 0.064)
 LOWEST_HERTZ = 40.0
 BANDS_PER_OCTAVE = 24
-LEVEL = 10.0
-"""The mean of the data. The divergence grows with it, so it sets how much the sparsity counts."""
 ALPHA = 0.5
-STARTS = 4
-TRIAL_ITERATIONS = 50
-ITERATIONS = 50
 DECAY = 0.95
 SEPARABILITY_WEIGHT = 1 / 3
 
@@ -44,6 +40,13 @@ class Nmf2dSettings(NamedTuple):
     pitches: int = 24
     """How many bands a template slides over. With much more than an octave, one template explains every source."""
     lags: int = 7
+    level: float = 10.0
+    """The mean of the data. The divergence grows with it, so it sets how much the sparsity counts."""
+    starts: int = 4
+    iterations: tuple[int, int] = (50, 50)
+    """Of each start's trial, without sparsity or adaptation, and of the best start after that."""
+    rule: Callable[[Floats, Floats], float] | None = None
+    """Another reading of eq. 66 than `beta_target`."""
 
 
 DEFAULT = Nmf2dSettings()
@@ -63,12 +66,12 @@ def decompose(
     """Deconvolve the mixture's log-frequency spectrogram into one template and its codes for each source."""
     analysis = Analysis(mixture, GRID)
     if not analysis.peak:
-        return of_silence(analysis)
+        return of_silence(analysis, sources)
     bands = log_frequency_bands(analysis.bins)
     templates, codes, _ = deconvolve(bands @ analysis.mean_power(), sources, settings, progress)
     spectra = bands.T @ model2d.shifted_templates(templates, settings.pitches)
     owners = np.repeat(np.arange(sources), settings.pitches * settings.lags)
-    return Decomposition(analysis, spectra[None], model2d.delayed_codes(codes, settings.lags), owners)
+    return Decomposition(analysis, spectra[None], model2d.delayed_codes(codes, settings.lags), owned(owners, sources))
 
 
 def log_frequency_bands(bins: int) -> Floats:
@@ -87,21 +90,22 @@ def log_frequency_bands(bins: int) -> Floats:
 def deconvolve(power: Floats, sources: int, settings: Nmf2dSettings, progress: Progress = silent) -> Factors:
     """Run the paper's Algorithm 1 on the power [I, J], from the random start that fits best after a trial."""
     data = power ** (settings.exponent / 2)
-    data = data * (LEVEL / data.mean()) + model2d.FLOOR
+    data = data * (settings.level / data.mean()) + model2d.FLOOR
     trials = []
-    for seed in range(STARTS):
+    for seed in range(settings.starts):
         trials.append(_trial(data, sources, settings, seed))
-        progress("trying starts", seed + 1, STARTS)
+        progress("trying starts", seed + 1, settings.starts)
     _, factors = min(trials, key=lambda trial: trial[0])
     adaptive = AdaptiveSparsity(factors.codes)
-    for done in range(ITERATIONS):
+    for done in range(settings.iterations[1]):
         model = model2d.convolve(factors.templates, factors.codes)
         rates = adaptive.update(model - data, *factors[:2]) if settings.sparsity is None else settings.sparsity
         factors = iterate(data, model, factors, ALPHA * rates)
         if settings.beta_limit is not None:
-            memory, target = DECAY**done, min(beta_target(power, _source_models(factors)), settings.beta_limit)
+            wanted = (settings.rule or beta_target)(power, _source_models(factors))
+            memory, target = DECAY**done, min(wanted, settings.beta_limit)
             factors = factors._replace(beta=memory * factors.beta + (1 - memory) * target)
-        progress("deconvolving", done + 1, ITERATIONS)
+        progress("deconvolving", done + 1, settings.iterations[1])
     return factors
 
 
@@ -120,8 +124,8 @@ def _trial(data: Floats, sources: int, settings: Nmf2dSettings, seed: int) -> tu
     random = np.random.default_rng(seed)
     templates = model2d.unit_norm(random.uniform(0.1, 1, (len(data), sources, settings.lags)).astype(np.float32))
     codes = random.uniform(0.1, 1, (sources, settings.pitches, data.shape[1])).astype(np.float32)
-    factors = Factors(templates, codes * (LEVEL / model2d.convolve(templates, codes).mean()), settings.beta)
-    for _ in range(TRIAL_ITERATIONS):
+    factors = Factors(templates, codes * (settings.level / model2d.convolve(templates, codes).mean()), settings.beta)
+    for _ in range(settings.iterations[0]):
         factors = iterate(data, model2d.convolve(*factors[:2]), factors, 0.0)
     return beta_divergence(data, model2d.convolve(*factors[:2]) + model2d.FLOOR, factors.beta), factors
 

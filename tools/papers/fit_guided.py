@@ -1,0 +1,98 @@
+"""Fit FITTED in separation/guided/attribution.py: how far `guided` trusts each clue to a component's source.
+
+Each song's busiest 10 s are labelled in six ways. The fit raises the mean gain in SDR on equal shares, with the stems'
+names and without, and counts a loss several times over. Report on other songs than these.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import labelling
+import numpy as np
+import scoring
+from scipy.optimize import minimize
+from scoring import Mix
+
+from iss_codec.separation.analysis import Analysis
+from iss_codec.separation.guided import labelled_ntf
+from iss_codec.separation.guided.activity import twins
+from iss_codec.separation.guided.attribution import FITTED, Attribution, Clues, Trust, log_odds
+from iss_codec.support.arrays import Bools, Floats
+
+LOSS_WEIGHT = 5
+RIDGE = 0.003
+
+
+class Case(NamedTuple):
+    """A labelled mixture, reduced to what its SDR depends on. Frames are summed by the P patterns of presence."""
+
+    clues: Clues
+    namings: list[tuple[list[str], list[list[int]]]]
+    patterns: Floats
+    overlaps: Floats
+    matches: Floats
+    energies: Floats
+
+    def sdr(self, odds: Floats) -> float:
+        portions = Attribution(odds, self.patterns, {}).portions(np.arange(self.patterns.shape[1])).transpose(2, 0, 1)
+        errors = self.energies + np.sum((portions @ self.overlaps - 2 * self.matches) * portions, axis=(0, 2))
+        return float(np.mean(10 * np.log10(self.energies / errors)))
+
+    def gains(self, trust: Trust) -> list[float]:
+        equal = self.sdr(np.zeros_like(self.clues.contrast))
+        return [self.sdr(log_odds(self.clues, *naming, trust)) - equal for naming in self.namings]
+
+
+def labellings(song: Mix, random: np.random.Generator) -> Iterator[tuple[Mix, Bools]]:
+    """Yield the song by level, twice; with few rests; with many; two of its stems; and one stem against the rest."""
+    yield song, labelling.by_level(song, 1, 30)
+    yield song, labelling.by_level(song, 0.25, 20)
+    count, order = len(song.stems), random.permutation(len(song.stems))
+    few = np.ones((count, labelling.SECTIONS), bool)
+    for source in order[: random.integers(1, 3)]:
+        few[source, (start := random.integers(9)) : start + random.integers(1, 4)] = False
+    duet = Mix([song.names[source] for source in order[:2]], song.stems[order[:2]], song.rate)
+    first = song.stems[order[0]]
+    rest = Mix([song.names[order[0]], "band"], np.stack([first, song.stems.sum(axis=0) - first]), song.rate)
+    for item, plays in (
+        (song, few),
+        (song, labelling.arrangement(count, random)),
+        (duet, np.array([[1, 1, 0], [0, 1, 1]], bool)),
+        (rest, np.stack([few[order[0]], np.ones(labelling.SECTIONS, bool)])),
+    ):
+        yield labelling.muted(item, plays), plays
+
+
+def reduce(item: Mix, plays: Bools, settings: labelled_ntf.GuidedSettings = labelled_ntf.DEFAULT) -> Case:
+    activity, analysis = labelling.labels(plays, item), Analysis(item.mixture, labelled_ntf.GRID)
+    found, clues = labelled_ntf.factorise(analysis, activity, settings)
+    patterns, kinds = np.unique(labelled_ntf.attribute(analysis, activity, clues).presence, axis=1, return_inverse=True)
+    overlaps, matches, energies = scoring.inner_products(found, item, kinds.ravel())
+    anonymous = {f"source{number}": spans for number, spans in enumerate(activity.values())}
+    namings = [(list(each), twins(each, item.stems.shape[-1] / item.rate)) for each in (activity, anonymous)]
+    return Case(clues, namings, patterns, overlaps, matches, energies)
+
+
+def trust_from(values: Floats) -> Trust:
+    return Trust(values[0], values[1], values[2:].reshape(FITTED.roles.shape))
+
+
+def fit(cases: list[Case]) -> Trust:
+    def cost(values: Floats) -> float:
+        gains = np.array([case.gains(trust_from(values)) for case in cases])
+        return RIDGE * values @ values - np.mean(np.minimum(gains, LOSS_WEIGHT * gains))
+
+    start = np.concatenate([[1, 1], np.zeros(FITTED.roles.size)])
+    return trust_from(minimize(cost, start, method="L-BFGS-B", options={"maxiter": 25}).x)
+
+
+def main() -> None:
+    args = scoring.parse_arguments(__doc__)
+    random = np.random.default_rng(0)
+    songs = (scoring.busiest(scoring.read_song(folder), 10) for folder in args.songs)
+    trust = fit([reduce(*labelled) for song in songs for labelled in labellings(song, random)])
+    print(f"Trust({trust.contrast:.2f}, {trust.doubt:.2f}, np.array({trust.roles.round(2).tolist()}))")
+
+
+if __name__ == "__main__":
+    main()
