@@ -110,8 +110,6 @@ def _sweep_from(args: argparse.Namespace) -> Sweep:
     """Refuse bad settings and missing libraries now, not after the first song."""
     settings = Settings(profile=args.profile, effort=args.effort, tune=args.tune)
     import_extra("matplotlib")
-    if args.bss_eval:
-        import_extra("fast_bss_eval")
     return Sweep(
         rates=tuple(sorted(set(map(float, args.rates)))),
         profile=args.profile,

@@ -1,18 +1,18 @@
-"""BSS Eval SDR, SIR and SAR (Vincent, Gribonval and Févotte, 2006), with the projections of fast_bss_eval.
+"""BSS Eval SDR, SIR and SAR (Vincent, Gribonval and Févotte, 2006), in the form for sources.
 
-The library takes single-channel signals whole, in memory that grows as stems^2 x length. So each channel is cut
-into pieces, and the energies of target, interference and artefacts are summed over pieces before the ratios are taken.
+That form is defined for one channel. Each channel is cut into pieces with filters of their own, and the energies of
+target, interference and artefacts are summed over channels and pieces before the ratios are taken.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
+from iss_codec.metrics.projection import projected_energies
 from iss_codec.metrics.sdr import decibels
 from iss_codec.support.arrays import Floats
-from iss_codec.support.extras import import_extra
+from iss_codec.support.energy import energy
 
-FILTER_TAPS = 512
 MAX_STEMS_FOR_SIR = 8
 LONGEST_PIECE = 2**20
 LOADING = 1e-12
@@ -62,31 +62,10 @@ def _ratios(target: float, explained: float, total: float, *, sdr_only: bool) ->
 
 def _energies(references: Floats, estimates: Floats, sdr_only: bool) -> Floats:
     """Return [3, J]: each estimate's energy within its own stem's span (T), within all stems' (P), and in all (E)."""
-    library = import_extra("fast_bss_eval.numpy")
-    references, reference_energy = _normalised(references)
-    estimates, total = _normalised(estimates)
-    present = np.flatnonzero(reference_energy)
+    present = [stem for stem, samples in enumerate(references) if samples.any()]
     target, explained = np.zeros((2, len(references)))
-    # pairwise=True throughout: the library's other path fails under numpy 2.
-    options = {"filter_length": FILTER_TAPS, "load_diag": LOADING, "pairwise": True}
-    if sdr_only:
-        for stem in present:
-            with np.errstate(divide="ignore"):
-                loss = library.sdr_loss(estimates[[stem]], references[[stem]], **options).item()
-            target[stem] = 1 / (1 + 10 ** (loss / 10))
-    elif len(present):
-        own, joint = library.square_cosine_metrics(references[present], estimates, **options)
-        target[present] = own[np.arange(len(present)), present]
-        explained = joint[0]
-    return np.stack([target * total, explained * total, total])
-
-
-def _normalised(signals: Floats) -> tuple[Floats, Floats]:
-    """Return signals [J, n] at unit energy, clear of the library's absolute epsilon, and the energies they had.
-
-    Zeros are appended to a signal shorter than the filter, whose correlations would otherwise wrap around.
-    """
-    signals = np.pad(signals.astype(np.float64), ((0, 0), (0, max(0, FILTER_TAPS - signals.shape[-1]))))
-    energies = np.einsum("jn,jn->j", signals, signals)
-    signals /= np.sqrt(np.where(energies > 0, energies, 1))[:, None]
-    return signals, energies
+    for stem in present:
+        (target[stem],) = projected_energies([references[stem]], [estimates[stem]], LOADING)
+    if present and not sdr_only:
+        explained[:] = projected_energies([references[stem] for stem in present], list(estimates), LOADING)
+    return np.stack([target, explained, [energy(estimate) for estimate in estimates]])

@@ -67,10 +67,9 @@ def test_nmr_follows_the_error_and_ignores_phase():
 
 
 def test_bss_eval_tells_filtering_from_interference_from_artefacts(monkeypatch):
-    monkeypatch.setattr(bss, "FILTER_TAPS", 16)
-    monkeypatch.setattr(bss, "LONGEST_PIECE", 30_000)
-    stems = noise(2, 2, 80_000)
-    estimates = stems + 0.1 * stems[::-1] + 0.0316 * noise(2, 2, 80_000, seed=1)
+    monkeypatch.setattr(bss, "LONGEST_PIECE", 120_000)
+    stems = noise(2, 2, 240_000)
+    estimates = stems + 0.1 * stems[::-1] + 0.0316 * noise(2, 2, 240_000, seed=1)
     estimates[0] = np.roll(estimates[0], 1, axis=-1)
     for full, quick in zip(bss.bss_eval(stems, estimates), bss.bss_eval(stems, estimates, sdr_only=True), strict=True):
         assert full == pytest.approx((19.6, 20, 30), abs=0.3)
