@@ -23,6 +23,7 @@ SPELLINGS = {
     "file names": "component03.wav;BASS\nComponent 12;Lead\xa0Vocals\n3.0;bass\n",
     "as written": "component,source,now goes to\ncomponent03,bass,x\ncomponent04,,9% bass\n12,lead vocals\n# note\n",
     "reordered": "My choices\n\nwhy\tSource name\tComponent #\nlow\tbass\t3\n\tlead vocals\t12\n",
+    "title alone": "sep=;\nTake 2\n3;bass\n1.2E+01;lead vocals\n",
     "empty margin": ",3,bass,\n,,\n,12,lead vocals,\n",
 }
 
@@ -96,6 +97,7 @@ def test_every_spelling_gives_the_same_choices(text):
         ("3,bass\n4.5,bass\n", "row 2: '4.5' is not a component"),
         ("3,bass\n#REF!,bass\n", "row 2: '#REF!' is not a component"),
         ("3,bass\n# stamp-ffffffff\n", "other labels"),
+        ("3 bass\n4,bass\n5,bass\n", "row 1: '3 bass' is not a component"),
         ("", "holds no components"),
     ],
 )

@@ -148,8 +148,9 @@ def active_frames(activity: Activity, centres: Floats, reach: float = 0.0) -> Bo
     """Return [sources, frames]: whether a source plays within `reach` seconds of each of the rising `centres`."""
     active = np.zeros((len(activity), len(centres)), bool)
     for row, spans in zip(active, activity.values(), strict=True):
-        for start, end in spans:
-            row[slice(*np.searchsorted(centres, (start - reach, end + reach)))] = True
+        edges = np.searchsorted(centres, np.reshape(spans, (-1, 2)) + (-reach, reach))
+        begun, ended = (np.bincount(column, minlength=len(centres) + 1) for column in edges.T)
+        row[:] = np.cumsum(begun - ended)[:-1] > 0
     return active
 
 

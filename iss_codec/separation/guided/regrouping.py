@@ -17,7 +17,7 @@ from iss_codec.support.signal import Signal
 
 COMPONENT_HEADINGS = {"component", "components", "file", "number"}
 SOURCE_HEADINGS = {"source", "sources", "name", "stem", "instrument", "label"}
-NUMBER = re.compile(r"'?(?:component[ _-]?)?(\d{1,6})(?:[.,]0*)?(?:\.wav)?")
+NUMBER = re.compile(r"'?(?:component[ _-]?)?(\d{1,6}(?:[.,]\d*)?(?:e\+?0?\d)?)(?:\.wav)?")
 STAMP = re.compile(r"\bstamp-([0-9a-f]{8})\b")
 ADVICE = "each row needs a component and then its source, as in 7,vocals"
 
@@ -37,7 +37,7 @@ def component_names(count: int) -> list[str]:
 
 def stamp_of(mixture: Signal, activity: Activity) -> str:
     """Return a checksum of the mixture's size and the labels' times, since other labels give other components."""
-    times = [sorted((round(start * 1000), round(end * 1000)) for start, end in spans) for spans in activity.values()]
+    times = [sorted(f"{start:.3f} {end:.3f}" for start, end in spans) for spans in activity.values()]
     return f"{zlib.crc32(repr((int(mixture.rate), int(mixture.length), times)).encode()):08x}"
 
 
@@ -94,7 +94,8 @@ def resolve(choices: Iterable[Choice], names: Sequence[str], components: int) ->
 
 def _number(cell: str) -> int | None:
     match = NUMBER.fullmatch(unicodedata.normalize("NFKC", cell).lower())
-    return int(match[1]) if match else None
+    value = float(match[1].replace(",", ".")) if match else None
+    return int(value) if value is not None and value.is_integer() else None
 
 
 def _is_choice(cells: list[str]) -> bool:
@@ -110,14 +111,21 @@ def _header_columns(row: Row) -> tuple[int, int] | None:
     return None if component is None or source is None else (component, source)
 
 
+def _is_title(row: Row, spaced: bool, above_header: bool) -> bool:
+    """Whether a row that precedes all choices is neither a header nor a choice, not even a broken one."""
+    words = " ".join(row.cells).split()
+    if _header_columns(row) or any(_number(text) is not None for text in (row.cells[0], words[0])):
+        return False
+    return above_header or not name_key(words[0]).startswith("compo") and (spaced or len(row.cells) == 1)
+
+
 def _choices(rows: list[Row], spaced: bool, path: Path) -> Iterator[Choice]:
-    """Rows above a header are titles. Without a header, the first two columns are the component and its source."""
-    if not rows:
+    """Titles are skipped. Without a header, the first two columns are the component and its source."""
+    header_at = next((index for index, row in enumerate(rows) if _header_columns(row)), 0)
+    first = next((index for index, row in enumerate(rows) if not _is_title(row, spaced, index < header_at)), None)
+    if first is None:
         raise IssError(f"{path} holds no components; {ADVICE}")
-    first = next((index for index, row in enumerate(rows) if _header_columns(row)), None)
-    if first is None or any(_number(row.cells[0]) is not None and len(row.cells) > 1 for row in rows[:first]):
-        first = 0
-    left = min(next(column for column, cell in enumerate(row.cells) if cell) for row in rows)
+    left = min(next(column for column, cell in enumerate(row.cells) if cell) for row in rows[first:])
     columns, width = (left, left + 1), 2
     for row in rows[first:]:
         if header := _header_columns(row):
