@@ -7,7 +7,7 @@ import numpy as np
 
 from iss_codec.bitstream.master_chunk import MAX_CHUNK_BYTES, write_mastering
 from iss_codec.master.judge import Verdict, judge, quantile
-from iss_codec.master.regression import Cells, centre_faders, fit_faders, fit_responses
+from iss_codec.master.regression import Cells, Responses, centre_faders, fit_faders, fit_responses
 from iss_codec.master.rounding import round_faders, round_responses
 from iss_codec.master.survey import Survey
 from iss_codec.model.mastering import Mastering
@@ -21,8 +21,9 @@ SAME = 1e-6
 """A mixture is the sum of its stems if the difference has less than this share of its energy."""
 ROUNDS = 3
 COARSEST = 12
-FADER_GAIN_DB, FOLLOWING_GAIN_DB = 1.0, 2.0
-"""How much less must be left for faders to be sent, and for the decoder to follow dynamics."""
+FLAT_STIFFNESS = 1e8
+FILTER_GAIN_DB, FADER_GAIN_DB, FOLLOWING_GAIN_DB = 1.0, 1.0, 2.0
+"""How much less must be left for filters and faders to be sent, and for the decoder to follow dynamics."""
 EXACT_DB = -45.0
 APART_OF_LEFT, APART_OF_MASTER = 0.25, 3e-4
 """The master has a part without a stem if more than both of these shares stand apart from the stems."""
@@ -39,11 +40,11 @@ class _Fit:
     """Curves before rounding, each with its precision."""
 
     delays: Ints
-    responses: tuple[Complexes, Floats]
+    responses: Responses
     faders: tuple[Floats, Floats]
 
     def rounded(self, coarseness: int = 0, caution: int = 0, reach: int = 0) -> Mastering:
-        responses, faders = round_responses(*self.responses, coarseness), round_faders(*self.faders, coarseness)
+        responses, faders = round_responses(self.responses, coarseness), round_faders(*self.faders, coarseness)
         return Mastering(self.delays, *responses, faders, caution, reach)
 
 
@@ -60,15 +61,19 @@ def fit_master(
         return None, ()
     progress(_STAGE, 0, 3)
     delays = survey.delays(stretches)
-    steady, moving = _fit_both_ways(survey, stretches, delays)
+    flat, steady, moving = _fit_three_ways(survey, stretches, delays)
     progress(_STAGE, 1, 3)
     verdicts, with_faders = (judge(survey, stretches, fit.rounded(), (0, 2)) for fit in (steady, moving))
     progress(_STAGE, 2, 3)
     fit = steady
     if with_faders[1].median <= verdicts[1].median - FADER_GAIN_DB and verdicts[1].median > EXACT_DB:
         fit, verdicts = _fade_whole_song(survey, stretches, moving), with_faders
+    elif _has_rest(verdicts[1]):  # A filter would also fit whatever in the rest happens to play the same notes.
+        simpler = judge(survey, stretches, flat.rounded(), (0, 2))
+        if simpler[1].quartile <= verdicts[1].quartile + FILTER_GAIN_DB:
+            fit, verdicts = flat, simpler
     progress(_STAGE, 3, 3)
-    choices = _choose(verdicts[0], verdicts[1], has_faders=fit is not steady)
+    choices = _choose(verdicts[0], verdicts[1], has_faders=verdicts is with_faders)
     chunks = (write_mastering(fit.rounded(coarseness, *choices)) for coarseness in range(COARSEST + 1))
     chunk = next((chunk for chunk in chunks if len(chunk) <= min(room, MAX_CHUNK_BYTES)), None)
     notes = []
@@ -92,26 +97,30 @@ def _is_sum(survey: Survey, stretches: Sequence[range]) -> bool:
     return bool(sums[1] ** 2 >= (1 - SAME) * sums[0] * sums[2])
 
 
-def _fit_both_ways(survey: Survey, stretches: Sequence[range], delays: Ints) -> tuple[_Fit, _Fit]:
-    """Return a fit with still faders, made under the master's limiter, and one whose faders move in the stretches."""
+def _fit_three_ways(survey: Survey, stretches: Sequence[range], delays: Ints) -> tuple[_Fit, _Fit, _Fit]:
+    """Return a fit of gains alone, one of filters under the master's limiter, and one with faders in the stretches."""
     cells, shape = survey.cells(stretches, delays), (len(delays), survey.grid.frames(survey.master.length))
     still, ones = (np.ones(shape), np.zeros(shape)), np.ones((len(delays), cells.master.shape[1]))
-    responses = first = fit_responses(cells, cells.first_weights(), ones)
+    responses = first = fit_responses(cells, cells.first_weights(), ones, None)
     faders: Floats = ones
     for _ in range(ROUNDS):
-        faders, precision, weights = _fade(cells, responses[0], faders, 2)
-        responses = fit_responses(cells, weights, faders := centre_faders(faders, precision))
+        faders, precision, weights = _fade(cells, responses.values, faders, 2)
+        responses = fit_responses(cells, weights, faders := centre_faders(faders, precision), responses)
     moved, frames = np.array(still), np.concatenate(stretches)
-    moved[..., frames] = _fade(cells, responses[0], faders, 1)[:2]
+    moved[..., frames] = _fade(cells, responses.values, faders, 1)[:2]
     moving = _Fit(delays, responses, (moved[0], moved[1]))
+
+    flat = first
+    for _ in range(2):
+        flat = fit_responses(cells, cells.weights(cells.filtered(flat.values), ones), ones, flat, FLAT_STIFFNESS)
 
     steady = _Fit(delays, first, still)
     for step in range(2 * ROUNDS - 1):
         if step % 2:
             cells = survey.cells(stretches, delays, steady.rounded())
-        weights = cells.weights(cells.filtered(steady.responses[0]), ones)
-        steady = replace(steady, responses=fit_responses(cells, weights, ones))
-    return steady, moving
+        weights = cells.weights(cells.filtered(steady.responses.values), ones)
+        steady = replace(steady, responses=fit_responses(cells, weights, ones, steady.responses))
+    return _Fit(delays, flat, still), steady, moving
 
 
 def _fade(cells: Cells, responses: Complexes, faders: Floats, rounds: int) -> tuple[Floats, Floats, Floats]:
@@ -129,7 +138,7 @@ def _fade_whole_song(survey: Survey, fitted: Sequence[range], fit: _Fit) -> _Fit
 
     def fade(stretch: range) -> tuple[Floats, ...]:
         ones = np.ones((len(fit.delays), len(stretch)))
-        return _fade(survey.cells([stretch], fit.delays), fit.responses[0], ones, ROUNDS + 1)[:2]
+        return _fade(survey.cells([stretch], fit.delays), fit.responses.values, ones, ROUNDS + 1)[:2]
 
     faders, others = np.array(fit.faders), [stretch for stretch in survey.stretches() if stretch not in fitted]
     for stretch, found in zip(others, ordered_map(fade, others), strict=True):

@@ -32,6 +32,10 @@ class Verdict:
     def median(self) -> float:
         return quantile(self.counts.sum(axis=0), 0.5)
 
+    @property
+    def quartile(self) -> float:
+        return quantile(self.counts.sum(axis=0), 0.25)
+
 
 def quantile(counts: Floats, share: float) -> float:
     """Return the dB under which this share of the counts lies."""

@@ -7,6 +7,7 @@ decide, and an instrument that has no stem hardly counts. Sizes: J stems, C chan
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solveh_banded
@@ -59,9 +60,28 @@ def neutral_responses(stems: int, channels: int) -> Floats:
     return np.tile(np.array([[1.0, 1.0], [1.0, -1.0]])[:channels, :channels, None], (stems, 1, 1, 1))
 
 
-def fit_responses(cells: Cells, weights: Floats, faders: Floats) -> tuple[Complexes, Floats]:
-    """Return the best responses [J, C, C, K], and the precision [J, 1, C, K] of each one with the others held."""
+class Responses(NamedTuple):
+    values: Complexes  # [J, C, C, K]
+    precision: Floats  # [J, 1, C, K] of each value, with the others held
+
+    @property
+    def usual(self) -> Floats:
+        """[J] each stem's gain where it is known best."""
+        weights = np.sqrt(np.broadcast_to(self.precision, self.values.shape)) + 1e-30
+        return np.sqrt(np.average(np.abs(self.values) ** 2, axis=(1, 2, 3), weights=weights))
+
+
+def fit_responses(
+    cells: Cells, weights: Floats, faders: Floats, earlier: Responses | None, stiffness: float = RESPONSE_STIFFNESS
+) -> Responses:
+    """Return the best responses. The priors count in each stem's earlier gain, so that its level does not matter."""
     stems, channels = cells.inputs.shape[:2]
+    if earlier:
+        scales = np.maximum(earlier.usual, 0.1 * np.median(earlier.usual) + 1e-30)
+    else:
+        master, inputs = (power(part).sum(dtype=np.float64) + 1e-60 for part in (cells.master, cells.inputs))
+        scales = np.full(stems, np.sqrt(master / channels / inputs))
+    faders = faders * scales[:, None]
     size, count, curves = stems * channels, len(cells.knots), hats(cells.knots, cells.bins)
     diagonal, below = np.zeros((count, size, size), complex), np.zeros((count - 1, size, size), complex)
     target = np.zeros((count, size, channels), complex)
@@ -78,9 +98,10 @@ def fit_responses(cells: Cells, weights: Floats, faders: Floats) -> tuple[Comple
         cross = both.conj() @ (cells.master[..., band] * root).reshape(channels, -1).T
         target[knot : knot + 2] += cross.reshape(2, size, channels)
     neutral = neutral_responses(stems, channels)[..., 0].swapaxes(1, 2).reshape(size, channels)
-    solved = solve_smooth(diagonal, below, target, neutral, RESPONSE_STIFFNESS, RESPONSE_PULL)
+    solved = solve_smooth(diagonal, below, target, neutral, stiffness, RESPONSE_PULL)
     precision = np.einsum("kii->ik", diagonal).real.reshape(stems, 1, channels, count)
-    return solved.reshape(count, stems, channels, channels).transpose(1, 3, 2, 0), precision
+    values, scales = solved.reshape(count, stems, channels, channels).transpose(1, 3, 2, 0), scales[:, None, None, None]
+    return Responses(values * scales, precision / scales**2)
 
 
 def fit_faders(filtered: Complexes, master: Complexes, weights: Floats) -> tuple[Floats, Floats]:

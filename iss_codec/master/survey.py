@@ -16,7 +16,7 @@ from iss_codec.support.signal import Signal
 from iss_codec.support.threads import ordered_map
 
 STRETCH_FRAMES = 24
-MOST_STRETCHES = 10
+MOST_STRETCHES = 6
 MOST_SAMPLES = 1 << 26
 """In all the stretches, channels and stems. This bounds the cells that are held, at about 100 MB."""
 BINS_PER_OCTAVE = 128

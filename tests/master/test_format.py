@@ -1,0 +1,126 @@
+"""Section 13 of the format: its vectors, its limits, and mutated chunks, in iss and in the plain decoder."""
+
+import warnings
+from pathlib import Path
+from random import Random
+
+import numpy as np
+import pytest
+import soundfile
+
+import iss_codec
+from iss_codec.bitstream.container import read_container
+from iss_codec.bitstream.master_chunk import write_mastering
+from iss_codec.model.mastering import MasterGrid
+from iss_codec.support.errors import FormatError
+from tests.bitstream.files import pack, side_file
+from tests.conformance.vectors import ROOT, TOLERANCE
+from tools.fuzz import scramble
+from tools.master_vectors import RECIPES, with_chunk
+from tools.plain_decoder import master as plain
+from tools.plain_decoder.container import Refusal, read_file
+from tools.plain_decoder.synthesis import decode
+
+FOLDER = Path(__file__).parent / "vectors"
+END = ("g", 0, 1)
+
+
+def load(name):
+    mixture, rate = soundfile.read(FOLDER / f"{name}.mixture.flac", always_2d=True)
+    expected = soundfile.read(FOLDER / f"{name}.mastered.flac")[0].T.reshape(-1, *mixture.T.shape)
+    return mixture, rate, (FOLDER / f"{name}.iss").read_bytes(), expected
+
+
+@pytest.mark.parametrize("name", RECIPES)
+def test_both_decoders_conform(name):
+    mixture, rate, data, expected = load(name)
+    assert f"`{name}`" in (ROOT / "bitstream_spec.md").read_text(encoding="utf-8")
+    assert np.abs(expected).max() > 1000 * TOLERANCE
+    stems = np.array([stem.T for stem in iss_codec.decode(mixture, rate, data, mastered=True).values()])
+    assert np.abs(stems - expected).max() <= TOLERANCE
+    song, chunk = read_file(data), read_container(data).header.mastering
+    assert np.abs(plain.mastered(song, chunk, decode(song, mixture.T), mixture.T) - expected).max() <= TOLERANCE
+
+
+def test_the_vectors_use_every_caution_and_reach():
+    told = [found for name in RECIPES if (found := read_container(load(name)[2]).mastering)]
+    assert len(told) == len(RECIPES) - 1
+    assert {each.caution for each in told} | {2} == {each.reach for each in told} | {1} == {0, 1, 2, 3}
+
+
+def test_the_page_gives_the_grid():
+    grid = MasterGrid(44100)
+    assert (grid.short_hop, grid.hop, len(grid.knots)) == (256, 4096, 34)
+
+
+@pytest.mark.parametrize("name", ["filters", "mono", "fitted"])
+def test_the_chunk_is_written_as_it_is_read_and_leaves_plain_stems_alone(name):
+    mixture, rate, data, _ = load(name)
+    container = read_container(data)
+    assert write_mastering(container.mastering) == container.header.mastering
+    assert iss_codec.info(data)["master"]["delays"] == container.mastering.delays.tolist()
+    told, untold = (iss_codec.decode(mixture, rate, each) for each in (data, with_chunk(data, None)))
+    assert all(np.array_equal(told[stem], untold[stem]) for stem in told)
+
+
+def chunk(delay=0, response=(), fader=(), size=0):
+    fields = pack(("u", 4, 0), ("u", 1, 1), ("g", 0, delay), ("u", 6, 40), *response, END, END, *fader, END)
+    return fields.ljust(size, b"\0")
+
+
+def change(code, size):
+    return ("g", 0, code), ("u", 1, int(size < 0)), ("g", 1, abs(size) - 1)
+
+
+@pytest.mark.parametrize(
+    ("cause", "make", "allowed", "refused"),
+    [
+        ("a stem's delay", lambda n: chunk(delay=n), 512, 513),
+        ("a response is", lambda n: chunk(response=change(0, n)), 1023, 1024),
+        ("a response is", lambda n: chunk(response=change(0, n)), -1023, -1024),
+        (
+            "a change in a response",
+            lambda n: chunk(response=change(n, 1)),
+            *(len(plain.knots(1024)) + n for n in (0, 1)),
+        ),
+        ("a fader is", lambda n: chunk(fader=change(0, n)), 223, 224),
+        ("a fader is", lambda n: chunk(fader=change(0, n)), -32, -33),
+        ("a change in a fader", lambda n: chunk(fader=change(0, 1) * n), 2, 3),
+        ("the size of the master's chunk", lambda n: chunk(size=n), 2**18, 2**18 + 1),
+        ("runs past", lambda n: chunk()[:n], 3, 2),
+    ],
+)
+def test_each_limit_is_where_the_page_says(cause, make, allowed, refused):
+    song = read_file(side_file())
+    assert read_container(side_file(chunks=[b"mast" + make(allowed)])).mastering
+    assert plain.read_master(song, make(allowed)).tracks
+    with pytest.raises(FormatError, match=f"corrupt.*{cause}"):
+        read_container(side_file(chunks=[b"mast" + make(refused)]))
+    with pytest.raises(Refusal, match="^corrupt"):
+        plain.read_master(song, make(refused))
+
+
+def test_mutated_chunks_are_read_alike_and_decode_or_are_refused():
+    vectors, random, read = [load(name) for name in ("filters", "mono", "fitted")], Random(0), 0
+    for case in range(250):
+        mixture, rate, data, _ = random.choice(vectors)
+        mutated = scramble(read_container(data).header.mastering, random)
+        try:
+            expected = plain.read_master(read_file(data), mutated)
+        except Refusal:
+            with pytest.raises(FormatError, match="corrupt"):
+                read_container(with_chunk(data, mutated))
+            continue
+        data, read = with_chunk(data, mutated), read + 1
+        found = read_container(data).mastering
+        for stem, track in enumerate(expected.tracks):
+            assert (found.delays[stem], found.faders[stem].tolist()) == (track.delay, track.fader)
+            assert np.array_equal(found.gains[stem], track.response * 2.0**track.octaves)
+        with warnings.catch_warnings(action="error"):
+            try:
+                stems = iss_codec.decode(mixture * (1, 2**31)[case % 2], rate, data, mastered=True)
+            except FormatError as error:
+                assert "too loud" in str(error)
+            else:
+                assert all(np.isfinite(stem).all() for stem in stems.values())
+    assert 25 < read < 225
