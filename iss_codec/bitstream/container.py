@@ -39,6 +39,17 @@ class Tool(IntFlag):
     CORRECTION = 16
     WAVEFORM = 32
     GATES = 64
+    EAR = 128
+
+
+EAR_SWITCH = Tool.BINARY | Tool.WAVEFORM
+"""These two exclude each other, so a segment's flags use them together to stand for the ear tool."""
+
+
+def read_tools(fields: FieldReader) -> Tool:
+    """Read the flags that start a segment."""
+    tools = Tool(fields.fixed(TOOL_BITS))
+    return tools ^ EAR_SWITCH | Tool.EAR if EAR_SWITCH in tools else tools
 
 
 @dataclass(frozen=True)
@@ -85,7 +96,7 @@ def write_container(header: Header, payloads: Sequence[bytes]) -> bytes:
     version = 1 if len(header.names) <= 1 << _STEM_BITS[1] else 2
     fields, tools = FieldWriter(), 0
     for payload in payloads:
-        tools |= FieldReader(payload).fixed(TOOL_BITS)
+        tools |= read_tools(FieldReader(payload))
     fields.golomb(tools, _TOOLS_ORDER)
     fields.fixed(header.rate, _RATE_BITS)
     fields.fixed(header.channels - 1, _CHANNEL_BITS)

@@ -1,7 +1,7 @@
 """The fields of a segment's gates."""
 
 from iss_codec.bitstream.fields import FieldReader, FieldWriter, check_range
-from iss_codec.bitstream.limits import MAX_GATES
+from iss_codec.bitstream.limits import most_gates
 from iss_codec.model.segment import GATE_GRID, MAX_SHARE, OVERLAP, Gate
 
 _KIND_BITS = 2
@@ -32,7 +32,7 @@ def read_gates(fields: FieldReader, stems: int, length: int) -> tuple[tuple[Gate
     for stem in range(stems):
         shares.append(fields.fixed(_SHARE_BITS))
         position = 0
-        for _ in range(check_range("a stem's number of gates", fields.golomb(), 0, MAX_GATES - len(gates))):
+        for _ in range(check_range("a stem's number of gates", fields.golomb(), 0, most_gates(stems) - len(gates))):
             kind = fields.fixed(_KIND_BITS)
             unit, gap_order, length_order = _coding(kind)
             start = (-(-position // unit) + fields.golomb(gap_order)) * unit

@@ -4,6 +4,8 @@ A few bytes can describe a segment of the largest size. The limits for each bloc
 work in proportion to the audio, however short the segments are.
 """
 
+from collections.abc import Sequence
+
 from iss_codec.model.structure import ENVELOPE_BLOCK, Grid
 
 SEGMENT_UNIT = ENVELOPE_BLOCK
@@ -28,6 +30,26 @@ MAX_REFINEMENT_WORK = 1 << 32
 """Iterations x components of all sources x frames x bands."""
 MAX_WORK_PER_BLOCK = 1 << 28
 MAX_GATES = 4096
+GATES_PER_STEM = 128
+MAX_LOG_COMPONENTS = 32
+"""In one source of one zone."""
+
+
+def most_gates(stems: int) -> int:
+    return max(MAX_GATES, GATES_PER_STEM * stems)
+
+
+def zone_cells(zones: Sequence[Grid], sources: int) -> int:
+    return sum(sources * zone.channels * zone.frames * zone.bands for zone in zones)
+
+
+def component_entries(grid: Grid) -> int:
+    return grid.frames + grid.channels * grid.bands
+
+
+def most_entries(grid: Grid) -> int:
+    """Return the most entries that the components of a segment may have in all."""
+    return min(MAX_FACTOR_ENTRIES, MAX_ENTRIES_PER_BLOCK * grid.blocks)
 
 
 def most_bands(grid: Grid, sources: int) -> int:
@@ -37,8 +59,7 @@ def most_bands(grid: Grid, sources: int) -> int:
 
 def most_components(grid: Grid) -> int:
     """Return the most components that all the sources together may have."""
-    entries = min(MAX_FACTOR_ENTRIES, MAX_ENTRIES_PER_BLOCK * grid.blocks)
-    return entries // (grid.frames + grid.channels * grid.bands)
+    return most_entries(grid) // component_entries(grid)
 
 
 def most_iterations(grid: Grid, components: int) -> int:

@@ -7,23 +7,24 @@ import numpy as np
 
 from iss_codec.bitstream import factors, limits
 from iss_codec.bitstream.arithmetic import Coder
-from iss_codec.bitstream.container import TOOL_BITS, Container, Tool
+from iss_codec.bitstream.container import TOOL_BITS, Container, Tool, read_tools
+from iss_codec.bitstream.ear.zoned_payload import EarOutline, read_ear_outline, read_ear_segment
 from iss_codec.bitstream.fields import FieldReader, FieldWriter, check_range, corrupt
 from iss_codec.bitstream.gates import read_gates, write_gates
 from iss_codec.bitstream.refinement import read_refinement, write_refinement
 from iss_codec.bitstream.runs import read_runs, write_runs
-from iss_codec.bitstream.waveform import read_waveform, write_waveform
+from iss_codec.bitstream.streams import join_streams, layer_bits, read_hop, split_streams, write_hop
+from iss_codec.bitstream.waveform import read_waveforms, write_waveforms
+from iss_codec.model.ear.zones import EarSegment
 from iss_codec.model.posterior import posterior
 from iss_codec.model.scale import MAX_OCTAVES, STEP_DIVISIONS
 from iss_codec.model.segment import Gate, Segment, Waveform
 from iss_codec.model.structure import GROUPS, BinaryFactors, Factors, Grid, LevelFactors, Model, Refinement
 
-_HOP_BITS, _BAND_BITS, _STEP_BITS, _CUTOFF_BITS = 3, 10, 15, 4
-_COUNT_ORDER, _STREAM_ORDER = 2, 8
+_BAND_BITS, _STEP_BITS, _CUTOFF_BITS = 10, 15, 4
+_COUNT_ORDER = 2
 _STEP_LIMIT = MAX_OCTAVES * STEP_DIVISIONS
 MAX_CUTOFF = (1 << _CUTOFF_BITS) - 1
-_OPTIONAL_STREAMS = {"equaliser": Tool.EQUALISER, "correction": Tool.CORRECTION, "waveform": Tool.WAVEFORM}
-LAYERS = ("fields", "factors", "equaliser", "refinement", "correction", "waveform", "gates")
 
 
 @dataclass(frozen=True)
@@ -45,9 +46,9 @@ class Outline:
 def write_payload(segment: Segment) -> bytes:
     model, grid, fields = segment.model, segment.model.grid, FieldWriter()
     uses = model.is_binary, model.hidden, model.equaliser, model.refinement, model.correction
-    tools = sum(tool for tool, used in zip(Tool, (*uses, segment.waveform, segment.gates), strict=True) if used)
+    tools = sum(bool(used) << bit for bit, used in enumerate((*uses, segment.waveform, segment.gates)))
     fields.fixed(tools, TOOL_BITS)
-    fields.fixed((grid.hop // limits.MIN_HOP).bit_length() - 1, _HOP_BITS)
+    write_hop(fields, grid.hop)
     fields.fixed(grid.bands - 1, _BAND_BITS)
     for source in model.stems:
         fields.golomb(0 if source is None else len(source.gains) + 1, _COUNT_ORDER)
@@ -56,15 +57,12 @@ def write_payload(segment: Segment) -> bytes:
     if model.refinement:
         write_refinement(fields, model.refinement)
     if segment.waveform:
-        for step in segment.waveform.layout.step_codes:
+        for step in segment.waveform.step_codes:
             fields.fixed(step + _STEP_LIMIT, _STEP_BITS)
-        fields.fixed(segment.waveform.layout.cutoff, _CUTOFF_BITS)
+        fields.fixed(segment.waveform.cutoff, _CUTOFF_BITS)
     if segment.gates:
         write_gates(fields, segment.gates, segment.shares)
-    streams = _write_streams(segment)
-    for stream in streams[:-1]:
-        fields.golomb(len(stream), _STREAM_ORDER)
-    return b"".join([fields.finish(), *streams])
+    return join_streams(fields, _write_streams(segment))
 
 
 def _write_streams(segment: Segment) -> list[bytes]:
@@ -81,7 +79,7 @@ def _write_streams(segment: Segment) -> list[bytes]:
         factors.code_correction(coder := _writer(), model.correction)
         streams.append(coder.finish())
     if segment.waveform:
-        streams.append(write_waveform(segment.waveform.layout, segment.waveform.values))
+        streams.append(write_waveforms([segment.waveform.layout], [segment.waveform.values]))
     return streams
 
 
@@ -89,42 +87,36 @@ def _writer() -> Coder:
     return Coder.writer(limits.MAX_FACTOR_ENTRIES)
 
 
-def read_outline(container: Container, index: int) -> Outline:
+def read_outline(container: Container, index: int) -> Outline | EarOutline:
     """Read a segment's fields and check every size against the limits. Nothing large is allocated yet."""
     payload = container.payload(index)
-    fields, bits = FieldReader(payload), dict.fromkeys(LAYERS, 0)
-    tools = Tool(fields.fixed(TOOL_BITS))
-    grid = container.header.grid(index, limits.MIN_HOP << fields.fixed(_HOP_BITS), fields.fixed(_BAND_BITS) + 1)
+    fields = FieldReader(payload)
+    if (tools := read_tools(fields)) not in container.tools:
+        raise corrupt("a segment uses a tool that the header does not list")
+    if Tool.EAR in tools:
+        return read_ear_outline(payload, fields, tools, container.header, index)
+    grid = container.header.grid(index, read_hop(fields), fields.fixed(_BAND_BITS) + 1)
     components = [count - 1 if (count := fields.golomb(_COUNT_ORDER)) else None for _ in container.header.names]
     active = [count is not None for count in components]
     components.append(fields.golomb(_COUNT_ORDER) if Tool.HIDDEN in tools else None)
-    _check_tools(tools, container.tools, any(active))
+    if tools and not any(active):
+        raise corrupt("a segment without stems uses a tool")
     total = _check_size(grid, [count for count in components if count is not None])
 
     start = fields.position
     refinement = read_refinement(fields, grid, total) if Tool.REFINEMENT in tools else None
-    bits["refinement"], steps, cutoff = fields.position - start, [], 0
+    refinement_bits, steps, cutoff = fields.position - start, [], 0
     if Tool.WAVEFORM in tools:
         codes = [fields.fixed(_STEP_BITS) - _STEP_LIMIT for _ in range(sum(active))]
         steps = [check_range("a step", code, -_STEP_LIMIT, _STEP_LIMIT) for code in codes]
         cutoff = fields.fixed(_CUTOFF_BITS)
     start = fields.position
     gates, shares = read_gates(fields, len(active), grid.length) if Tool.GATES in tools else ((), ())
-    bits["gates"] = fields.position - start
+    gate_bits = fields.position - start
 
-    streams = _split_streams(payload, fields, tools)
-    bits |= {name: 8 * len(stream) for name, stream in streams.items()}
-    bits["fields"] = 8 * len(payload) - sum(bits.values())
+    streams = split_streams(payload, fields, tools)
+    bits = layer_bits(payload, streams, refinement=refinement_bits, gates=gate_bits)
     return Outline(tools, grid, components, refinement, steps, cutoff, gates, shares, streams, bits)
-
-
-def _check_tools(tools: Tool, declared: Tool, any_active: bool) -> None:
-    if tools not in declared:
-        raise corrupt("a segment uses a tool that the header does not list")
-    if tools and not any_active:
-        raise corrupt("a segment without stems uses a tool")
-    if Tool.BINARY | Tool.WAVEFORM in tools:
-        raise corrupt("a segment has a waveform over binary factors")
 
 
 def _check_size(grid: Grid, counts: list[int]) -> int:
@@ -134,19 +126,14 @@ def _check_size(grid: Grid, counts: list[int]) -> int:
     return check_range("a segment's number of components", sum(counts), 0, limits.most_components(grid))
 
 
-def _split_streams(payload: bytes, fields: FieldReader, tools: Tool) -> dict[str, bytes]:
-    names = ["factors", *(name for name, tool in _OPTIONAL_STREAMS.items() if tool in tools)]
-    sizes = [fields.golomb(_STREAM_ORDER) for _ in names[:-1]]
-    starts = np.cumsum([-(-fields.position // 8), *sizes]).tolist()
-    check_range("the start of a stream", starts[-1], 0, len(payload))
-    return {name: payload[a:b] for name, a, b in zip(names, starts, [*starts[1:], len(payload)], strict=True)}
-
-
-def read_segment(outline: Outline) -> Segment:
+def read_segment(outline: Outline | EarOutline) -> Segment | EarSegment:
+    if isinstance(outline, EarOutline):
+        return read_ear_segment(outline)
     model, waveform = _read_model(outline), None
     if Tool.WAVEFORM in outline.tools:
-        layout = posterior(model, np.array(outline.steps), outline.cutoff)
-        waveform = Waveform(layout, read_waveform(layout, outline.streams["waveform"]))
+        step_codes = np.array(outline.steps)
+        layout = posterior(model, step_codes, outline.cutoff)
+        waveform = Waveform(step_codes, outline.cutoff, layout, *read_waveforms([layout], outline.streams["waveform"]))
     return Segment(model, waveform, outline.gates, outline.shares)
 
 

@@ -1,11 +1,13 @@
 """What a file holds, read from its header and its segments' fields."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 from iss_codec.bitstream.container import CHECKSUM_BYTES, Container, Tool, read_container
+from iss_codec.bitstream.ear.zoned_payload import EarOutline
 from iss_codec.bitstream.payload import Outline, read_outline
-from iss_codec.model.structure import Header, Refinement
+from iss_codec.model.structure import Grid, Header, Refinement
 from iss_codec.nmf.guided import WEIGHTS
 
 
@@ -46,15 +48,27 @@ def _names(tools: Tool) -> list[str]:
     return [str(tool.name).lower() for tool in tools]
 
 
-def _describe_segment(header: Header, index: int, outline: Outline) -> dict[str, Any]:
+def _describe_segment(header: Header, index: int, outline: Outline | EarOutline) -> dict[str, Any]:
+    """A segment with zones has the longest of their windows, and their bands and components in all."""
+    if isinstance(outline, EarOutline):
+        grids: Sequence[Grid] = outline.zones
+        totals = dict(zip(outline.active, map(sum, zip(*outline.counts, strict=True)), strict=False))
+        components, refinement = [totals.get(stem, 0) for stem in range(outline.stems)], None
+    else:
+        grids, components, refinement = [outline.grid], [n or 0 for n in outline.components[:-1]], outline.refinement
     return {
         "start": header.span(index)[0] / header.rate,
-        "window": 2 * outline.grid.hop,
-        "bands": outline.grid.bands,
-        "components": [count or 0 for count in outline.components[:-1]],
+        "window": 2 * max(grid.hop for grid in grids),
+        "bands": sum(grid.bands for grid in grids),
+        "zones": [_describe_zone(grid) for grid in grids],
+        "components": components,
         "tools": _names(outline.tools),
-        "refinement": _describe_refinement(outline.refinement) if outline.refinement else None,
+        "refinement": _describe_refinement(refinement) if refinement else None,
     }
+
+
+def _describe_zone(grid: Grid) -> dict[str, Any]:
+    return {"window": 2 * grid.hop, "bands": grid.bands, "top_hz": int(grid.edges[-1]) * grid.rate / (2 * grid.hop)}
 
 
 def _describe_refinement(refinement: Refinement) -> dict[str, Any]:

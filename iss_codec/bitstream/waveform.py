@@ -1,5 +1,7 @@
 """The waveform layer's stream: trellis indices, frame by frame, slot by slot, from low bins to high."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from iss_codec.bitstream import trellis
@@ -13,23 +15,25 @@ FIRST_EVIDENCE = 6.0
 MEMORY = 256.0
 
 
-def write_waveform(layout: Posterior, values: Ints) -> bytes:
-    coder = Coder.writer(values.size)
-    _code(coder, layout, values)
+def write_waveforms(layouts: Sequence[Posterior], values: Sequence[Ints]) -> bytes:
+    """Write the values [T, K, bins] of one layout after another."""
+    coder = Coder.writer(sum(each.size for each in values))
+    _code(coder, layouts, values)
     return coder.finish()
 
 
-def read_waveform(layout: Posterior, data: bytes) -> Ints:
-    values = np.zeros((*layout.steps.shape, layout.edges[-1]), np.int32)
-    _code(Coder.reader(data), layout, values)
+def read_waveforms(layouts: Sequence[Posterior], data: bytes) -> list[Ints]:
+    values = [np.zeros((*layout.spreads.shape[:2], layout.edges[-1]), np.int32) for layout in layouts]
+    _code(Coder.reader(data), layouts, values)
     return values
 
 
-def _code(coder: Coder, layout: Posterior, values: Ints) -> None:
+def _code(coder: Coder, layouts: Sequence[Posterior], values: Sequence[Ints]) -> None:
     odds = trellis.first_odds().ravel()
     table = np.stack([odds, np.full_like(odds, FIRST_EVIDENCE)], axis=1)
-    scratch = *trellis.new_history(*values.shape[1:]), np.zeros(1, np.uint64)
-    _code_rows(coder.registers, coder.buffer, table, layout.spreads, layout.edges, values, *scratch)
+    for layout, own in zip(layouts, values, strict=True):
+        scratch = *trellis.new_history(*own.shape[1:]), np.zeros(1, np.uint64)
+        _code_rows(coder.registers, coder.buffer, table, layout.spreads, layout.edges, own, *scratch)
 
 
 @leaf

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from iss_codec.dsp import lapped
 from iss_codec.dsp.bands import band_edges
-from iss_codec.model.structure import BAND_GAIN_UNIT, EQUALISER_BANDS, FRAME_GAIN_UNIT, Equaliser
+from iss_codec.model.structure import BAND_GAIN_UNIT, EQUALISER_BANDS, FRAME_GAIN_UNIT, Equaliser, Grid
 from iss_codec.support.arrays import Floats
 
 
@@ -15,3 +16,9 @@ def equalise(spectrum: Floats, equaliser: Equaliser, rate: int) -> Floats:
     result = np.stack([real * cosine - imaginary * sine, real * sine + imaginary * cosine])
     result *= (2.0**equaliser.octaves * equaliser.frames[:, None] / FRAME_GAIN_UNIT).astype(np.float32)
     return result
+
+
+def equalise_samples(mixture: Floats, equaliser: Equaliser, grid: Grid) -> Floats:
+    """Return a folded mixture [C, length] after the equaliser."""
+    spectrum = equalise(lapped.analyse_both(mixture, grid.hop), equaliser, grid.rate)
+    return lapped.synthesise_both(spectrum)[:, : grid.length]

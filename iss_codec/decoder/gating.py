@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from iss_codec.model.ear.zones import EarSegment
 from iss_codec.model.segment import GATE_FADE, GATE_GAINS, Gate, Segment
 from iss_codec.support.arrays import Floats
 
@@ -16,7 +17,7 @@ def gate_gains(gate: Gate) -> Floats:
     return 1 - (1 - GATE_GAINS[gate.kind]) * faded
 
 
-def apply_gates(extended: Floats, stems: Sequence[int], segment: Segment) -> None:
+def apply_gates(extended: Floats, stems: Sequence[int], segment: Segment | EarSegment) -> None:
     """Gate extended samples [len(stems), C, n] in place. `stems` names the rows, and includes every gated stem.
 
     The stems that are active and not gated at a sample share what was removed there, so the sum stays the mixture.

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from iss_codec.decoder.ear.zoned_synthesis import synthesise_zones
 from iss_codec.decoder.equalise import equalise
 from iss_codec.decoder.gating import apply_gates
 from iss_codec.decoder.overlap import unfold_ends
@@ -11,6 +12,7 @@ from iss_codec.decoder.refine import model_variances
 from iss_codec.decoder.wiener import apply_gains, filter_gains
 from iss_codec.dsp import lapped
 from iss_codec.model import basis, prior
+from iss_codec.model.ear.zones import EarSegment
 from iss_codec.model.segment import Segment, Waveform
 from iss_codec.model.structure import Header, Model
 from iss_codec.support.arrays import Floats
@@ -36,18 +38,23 @@ def estimate(model: Model, mixture: Floats, stems: Sequence[int]) -> Floats:
 def add_waveform(samples: Floats, stems: Sequence[int], model: Model, waveform: Waveform) -> None:
     """Add the coded errors to the estimates [len(stems), C, length], in place."""
     active = model.active
-    errors = basis.expand(waveform.values, waveform.layout, len(active), model.grid.channels)
+    errors = basis.expand(basis.dequantise(waveform.values), waveform.layout, len(active), model.grid.channels)
     for row, stem in zip(samples, stems, strict=True):
         if stem in active:
             row += lapped.synthesise(errors[active.index(stem)])[:, : model.grid.length]
 
 
-def synthesise(segment: Segment, mixture: Floats, stems: Sequence[int], header: Header, index: int) -> Floats:
+def synthesise(
+    segment: Segment | EarSegment, mixture: Floats, stems: Sequence[int], header: Header, index: int
+) -> Floats:
     """Return the extended samples [len(stems), C, n] of the wanted stems. Of the others, only gated ones cost work."""
     needed = [*stems, *sorted({gate.stem for gate in segment.gates} - set(stems))]
-    samples = estimate(segment.model, mixture, needed)
-    if segment.waveform:
-        add_waveform(samples, needed, segment.model, segment.waveform)
+    if isinstance(segment, EarSegment):
+        samples = synthesise_zones(segment, mixture, needed, index)
+    else:
+        samples = estimate(segment.model, mixture, needed)
+        if segment.waveform:
+            add_waveform(samples, needed, segment.model, segment.waveform)
     samples = unfold_ends(samples, header, index)
     apply_gates(samples, needed, segment)
     return samples[: len(stems)]

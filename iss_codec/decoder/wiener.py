@@ -19,7 +19,7 @@ def filter_gains(variances: Floats, axes: Floats, channels: int) -> Floats:
 
 
 def apply_gains(gains: Floats, spectrum: Floats, edges: Ints) -> Floats:
-    """Filter a spectrum [2 parts, C, T, hop] with one source's gains [T, 2, 2, F]."""
+    """Filter a spectrum [parts, C, T, hop] with one source's gains [T, 2, 2, F]."""
     filtered = np.empty_like(spectrum)
     _apply(gains, spectrum, np.repeat(np.arange(len(edges) - 1, dtype=np.uint32), np.diff(edges)), filtered)
     return filtered
@@ -51,12 +51,12 @@ def _fill_gains(variances: Floats, axes: Floats, channels: int, gains: Floats) -
 
 @fast
 def _apply(gains: Floats, spectrum: Floats, band_of_bin: Ints, out: Floats) -> None:
-    _, channels, frames, hop = spectrum.shape
+    parts, channels, frames, hop = spectrum.shape
     first, second = np.empty(hop, np.float32), np.empty(hop, np.float32)
     for t in range(frames):
         for c in range(channels):
             for n in range(hop):
                 first[n], second[n] = gains[t, c, 0, band_of_bin[n]], gains[t, c, 1, band_of_bin[n]]
-            for part in range(2):
+            for part in range(parts):
                 for n in range(hop):
                     out[part, c, t, n] = first[n] * spectrum[part, 0, t, n] + second[n] * spectrum[part, -1, t, n]

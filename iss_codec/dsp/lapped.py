@@ -58,10 +58,11 @@ def analyse(samples: Floats, hop: int, polarity: int = COSINE) -> Floats:
     return _analyse(samples, hop, (polarity,))[0]
 
 
-def synthesise(coefficients: Floats, polarity: int = COSINE) -> Floats:
-    """Invert `analyse`: [..., frames, hop] to [..., frames * hop]."""
+def synthesise(coefficients: Floats, polarity: int = COSINE, in_place: bool = False) -> Floats:
+    """Invert `analyse`: [..., frames, hop] to [..., frames * hop]. `in_place` may spoil the coefficients."""
     *leading, frames, hop = coefficients.shape
-    samples = _type_four(np.array(coefficients, np.float32, order="C"), polarity).reshape(*leading, frames * hop)
+    blocks = np.array(coefficients, np.float32, order="C", copy=None if in_place else True)
+    samples = _type_four(blocks, polarity).reshape(*leading, frames * hop)
     fold(samples, range(hop, frames * hop, hop), hop // 2, -polarity)
     return samples
 

@@ -56,10 +56,14 @@ def _fill_gaps(levels: Floats) -> Floats:
     return minimum_filter1d(maximum_filter1d(levels, LASTING_BLOCKS), LASTING_BLOCKS)
 
 
+def usual_level(levels: Floats) -> Floats:
+    """Return the mean energy [..., 1] of the blocks that are not silent."""
+    return levels.sum(axis=-1, keepdims=True) / np.maximum((levels > 0).sum(axis=-1, keepdims=True), 1)
+
+
 def _depth(levels: Floats) -> Floats:
-    """Return how many dB each block lies under the mean of the blocks that are not silent."""
-    usual = levels.sum(axis=-1, keepdims=True) / np.maximum((levels > 0).sum(axis=-1, keepdims=True), 1)
-    return 10 * np.log10(np.divide(usual, levels, out=np.ones_like(levels), where=levels > 0))
+    """Return how many dB each block lies under the usual level."""
+    return 10 * np.log10(np.divide(usual_level(levels), levels, out=np.ones_like(levels), where=levels > 0))
 
 
 def _boost(depth: Floats, knee: float, slope: float, most: float) -> Floats:

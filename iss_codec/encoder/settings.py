@@ -44,6 +44,11 @@ class Settings:
         if not (isinstance(self.effort, Integral) and 0 <= self.effort <= MAX_EFFORT):
             raise IssError(f"the effort is {self.effort!r}; give a whole number from 0 to {MAX_EFFORT}")
 
+    @property
+    def for_ear(self) -> bool:
+        """A floor on the SDR and the paper's profile both count squared error, whatever the tuning."""
+        return self.tune == "ear" and self.sdr is None and self.profile != "paper"
+
 
 def _is_within(value: object, above: float, most: float) -> bool:
     return isinstance(value, Real) and math.isfinite(value) and above < float(value) <= most

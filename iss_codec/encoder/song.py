@@ -13,7 +13,9 @@ from iss_codec.encoder.levels import measure_levels
 from iss_codec.encoder.master import describe_master
 from iss_codec.encoder.measure import stem_sdr
 from iss_codec.encoder.rate.budget import fit_budget
+from iss_codec.encoder.rate.ear_draft import EarDraft
 from iss_codec.encoder.rate.minimal import minimal_payloads
+from iss_codec.encoder.rate.sdr_draft import SdrDraft
 from iss_codec.encoder.rate.target import meet_targets
 from iss_codec.encoder.settings import DEFAULT_KBPS_PER_STEM, Settings
 from iss_codec.encoder.task import Task
@@ -28,8 +30,10 @@ from iss_codec.support.signal import Signal, SumSignal
 LONGEST_SEGMENT = 1 << 19
 """12 s at 44.1 kHz. Longer segments spread the bases' cost further, but take more memory and follow a song less."""
 FINGERPRINT_SHARE = 0.005
+LEAST_EAR_BYTES = 250
+"""For each stem in each segment. With fewer, the zones' steady spectra alone take most, and the SDR tuning serves."""
 PAPER_KBPS_PER_STEM = 0.5
-"""Up to this rate the default profile also tries the paper's tools."""
+"""Up to this rate the SDR tuning also tries the paper's tools."""
 
 
 @dataclass(frozen=True)
@@ -119,10 +123,17 @@ def _under_budget(task: Task, settings: Settings) -> list[list[bytes]]:
         )
     if not task.audible.any():
         return [minimal]
-    found = [] if settings.profile == "paper" else [fit_budget(task, budget)]
+    if settings.for_ear and _room_per_stem(task, budget - task.size(minimal)) >= LEAST_EAR_BYTES:
+        return [fit_budget(EarDraft(task, budget), budget)]
+    found = [] if settings.profile == "paper" else [fit_budget(SdrDraft(task), budget)]
     if not found or task.header.kbps(budget) <= PAPER_KBPS_PER_STEM * len(task.stems):
         found.append(_paper(task))
     return [payloads for payloads in found if task.size(payloads) <= budget] or [minimal]
+
+
+def _room_per_stem(task: Task, room: int) -> float:
+    """Share some bytes among the stems in the segments where they sound."""
+    return room / np.count_nonzero(task.segment_energies)
 
 
 def _at_targets(task: Task, targets: Floats, settings: Settings) -> tuple[bytes, Floats]:

@@ -15,12 +15,19 @@ def project(errors: Floats, layout: Posterior) -> Floats:
 
     c = norm (r_k - pull . sum_used a_i r_i). The hidden source's error is what brings the sum to nothing.
     """
-    coefficients = np.zeros((*layout.steps.shape, errors.shape[-1]), np.float32)
+    coefficients = np.zeros((*layout.steps.shape[:2], errors.shape[-1]), np.float32)
     _project(errors, coefficients, layout.edges, layout.axes, layout.steps, layout.order, layout.vectors, layout.coded)
     return coefficients
 
 
-def expand(values: Ints, layout: Posterior, stems: int, channels: int) -> Floats:
+def dequantise(values: Ints) -> Floats:
+    """Return the amounts, in steps, that transmitted values stand for."""
+    amounts = np.empty(values.shape, np.float32)
+    _dequantise(values.reshape(-1), amounts.reshape(-1))
+    return amounts
+
+
+def expand(values: Floats, layout: Posterior, stems: int, channels: int) -> Floats:
     """Return the stems' errors [stems, C, T, hop] that coefficients [T, K, hop] stand for: `project` transposed."""
     errors = np.zeros((stems, channels, len(values), values.shape[-1]), np.float32)
     _expand(values, errors, layout.edges, layout.axes, layout.steps, layout.order, layout.vectors, layout.coded)
@@ -28,11 +35,17 @@ def expand(values: Ints, layout: Posterior, stems: int, channels: int) -> Floats
 
 
 @fast
+def _dequantise(values: Ints, out: Floats) -> None:
+    for n in range(len(values)):
+        out[n] = values[n] * (SMALLEST_VALUE if abs(values[n]) == 1 else 1.0)
+
+
+@fast
 def _project(
     errors: Floats, out: Floats, edges: Ints, axes: Floats, steps: Floats, order: Ints, vectors: Floats, coded: Ints
 ) -> None:
     stems, channels, frames, hop = errors.shape
-    last = channels - 1
+    last, by_band = channels - 1, steps.shape[2] > 1
     row = np.zeros((stems + 1, channels, hop), np.float32)
     sum_x, sum_y = np.empty(hop), np.empty(hop)
     for t in range(frames):
@@ -48,7 +61,7 @@ def _project(
         for f in range(len(edges) - 1):
             for place in range(order.shape[2] * coded[t, f]):
                 k = order[t, f, place]
-                x, y, per_step, j = axes[k, 0, f], axes[k, 1, f], 1 / steps[t, k], k >> last
+                x, y, per_step, j = axes[k, 0, f], axes[k, 1, f], 1 / steps[t, k, f * by_band], k >> last
                 px, py, norm = vectors[t, f, place, 0], vectors[t, f, place, 1], vectors[t, f, place, 2]
                 for n in range(np.uint64(edges[f]), np.uint64(edges[f + 1])):
                     along = x * row[j, 0, n] + y * row[j, last, n]
@@ -59,10 +72,10 @@ def _project(
 
 @fast
 def _expand(
-    values: Ints, out: Floats, edges: Ints, axes: Floats, steps: Floats, order: Ints, vectors: Floats, coded: Ints
+    values: Floats, out: Floats, edges: Ints, axes: Floats, steps: Floats, order: Ints, vectors: Floats, coded: Ints
 ) -> None:
     stems, channels, frames, hop = out.shape
-    last = channels - 1
+    last, by_band = channels - 1, steps.shape[2] > 1
     sum_x, sum_y = np.empty(hop), np.empty(hop)
     for t in range(frames):
         for n in range(hop):
@@ -70,11 +83,10 @@ def _expand(
         for f in range(len(edges) - 1):
             for place in range(order.shape[2] * np.int64(coded[t, f]) - 1, -1, -1):
                 k = order[t, f, place]
-                x, y, step, j = axes[k, 0, f], axes[k, 1, f], steps[t, k], k >> last
+                x, y, step, j = axes[k, 0, f], axes[k, 1, f], steps[t, k, f * by_band], k >> last
                 px, py, norm = vectors[t, f, place, 0], vectors[t, f, place, 1], vectors[t, f, place, 2]
                 for n in range(np.uint64(edges[f]), np.uint64(edges[f + 1])):
-                    value = values[t, k, n]
-                    own = norm * value * (SMALLEST_VALUE if abs(value) == 1 else 1.0)
+                    own = norm * values[t, k, n]
                     along = step * (own - step * (x * sum_x[n] + y * sum_y[n]))
                     sum_x[n] += own * px
                     sum_y[n] += own * py

@@ -26,11 +26,10 @@ RIDGE = 2.0**-40
 
 
 class Posterior(NamedTuple):
-    step_codes: Ints  # [active stems]
-    cutoff: int  # a spread under 2 ** -cutoff steps is not coded
     edges: Ints  # [F + 1]
+    variances: Floats  # [T, K, F]
     axes: Floats  # [K, 2, F] unit directions
-    steps: Floats  # [T, K]
+    steps: Floats  # [T, K, F], or [T, K, 1] where all bands share them
     spreads: Floats  # [T, K, F] in steps; 0 for a slot that is not coded
     order: Ints  # [T, F, K] axes in the order of use, pivots first
     vectors: Floats  # [T, F, K, 3] pull and norm, by place in the order
@@ -38,27 +37,28 @@ class Posterior(NamedTuple):
 
 
 def posterior(model: Model, step_codes: Ints, cutoff: int) -> Posterior:
-    """Lay out the basis from the transmitted factors alone: parsing never depends on the mixture."""
+    """Lay out the basis from the transmitted factors alone: parsing never depends on the mixture.
+
+    step_codes: [active stems]. A spread under 2 ** -cutoff steps is not coded.
+    """
     grid = model.grid
     sources = [source for source in model.sources if isinstance(source, LevelFactors)]
     source_steps = list(from_code(step_codes, STEP_DIVISIONS))
     if model.hidden is not None:
         source_steps.append(HIDDEN_STEP * max(source_steps))
     steps = [step * prior.envelope_gains(s.envelope, grid) for step, s in zip(source_steps, sources, strict=True)]
-    count = len(sources) * grid.channels
-    result = Posterior(
-        step_codes,
-        cutoff,
-        grid.edges,
-        prior.axes(sources, grid),
-        np.ascontiguousarray(np.repeat(steps, grid.channels, axis=0).T),
-        np.zeros((grid.frames, count, grid.bands)),
-        np.zeros((grid.frames, grid.bands, count), np.uint8),
-        np.zeros((grid.frames, grid.bands, count, 3)),
-        np.zeros((grid.frames, grid.bands), np.uint8),
-    )
-    _lay_out(prior.variances(sources, grid), grid.channels, 0.25**cutoff, *result[3:])
-    return result
+    by_axis = np.ascontiguousarray(np.repeat(steps, grid.channels, axis=0).T)[..., None]
+    variances, axes = prior.variances(sources, grid), prior.axes(sources, grid)
+    return lay_out(variances, axes, by_axis, grid.edges, grid.channels, 0.25**cutoff)
+
+
+def lay_out(variances: Floats, axes: Floats, steps: Floats, edges: Ints, channels: int, least: float) -> Posterior:
+    """Return the basis of every cell. A slot whose squared spread is under `least` is not coded."""
+    frames, count, bands = variances.shape
+    cells = frames, bands, count
+    found = np.zeros(variances.shape), np.zeros(cells, np.uint8), np.zeros((*cells, 3)), np.zeros(cells[:2], np.uint8)
+    _lay_out(variances, channels, least, axes, steps, *found)
+    return Posterior(edges, variances, axes, steps, *found)
 
 
 @exact
@@ -101,8 +101,9 @@ def _lay_out(
         for f in range(bands):
             mxx = mxy = myy = largest = 0.0
             for k in range(count):
-                v[k] = variances[t, k, f] / (steps[t, k] * steps[t, k])
-                x[k], y[k] = steps[t, k] * axes[k, 0, f], steps[t, k] * axes[k, 1, f]
+                step = steps[t, k, min(f, steps.shape[2] - 1)]
+                v[k] = variances[t, k, f] / (step * step)
+                x[k], y[k] = step * axes[k, 0, f], step * axes[k, 1, f]
                 mxx, mxy, myy = mxx + v[k] * x[k] * x[k], mxy + v[k] * x[k] * y[k], myy + v[k] * y[k] * y[k]
                 largest = max(largest, v[k])
                 used[k] = False

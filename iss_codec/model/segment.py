@@ -20,6 +20,8 @@ MAX_SHARE = 15
 class Waveform:
     """What the Wiener filter gets wrong, quantised in the basis of the model's posterior."""
 
+    step_codes: Ints  # [active stems]
+    cutoff: int  # a spread under 2 ** -cutoff steps is not coded
     layout: Posterior
     values: Ints  # [T, K, hop] in steps
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from iss_codec.bitstream.limits import MAX_GATES
+from iss_codec.bitstream.limits import most_gates
 from iss_codec.encoder.coding.quantise import PRICE
 from iss_codec.encoder.task import Excerpt
 from iss_codec.model.segment import GATE_FADE, GATE_GAINS, GATE_GRID, MAX_SHARE, OVERLAP, Gate
@@ -31,7 +31,8 @@ def silence_gates(excerpt: Excerpt, stem: int, most: int) -> list[Gate]:
     zeros[: max(-origin, 0)] = zeros[header.length - origin :] = False
     starts, stops = np.flatnonzero(np.diff(zeros, prepend=False, append=False)).reshape(-1, 2).T
     chosen = (starts < shared) | (stops > len(zeros) - shared)
-    chosen[np.argsort(starts - stops, kind="stable")[: min(most, MAX_GATES // len(header.names) - SPARE_GATES)]] = True
+    room = most_gates(len(header.names)) // len(header.names) - SPARE_GATES
+    chosen[np.argsort(starts - stops, kind="stable")[: min(most, room)]] = True
     chosen &= stops - starts >= SHORTEST_SILENCE_SECONDS * header.rate
     for end in (0, shared - 1, len(zeros) - shared, len(zeros) - 1):
         chosen |= (starts <= end) & (end < stops)

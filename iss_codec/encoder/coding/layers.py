@@ -51,7 +51,7 @@ def code_segment(excerpt: Excerpt, model: Model, steps: Floats, most_silences: i
     add_waveform(decoded, stems, model, waveform)
 
     gates: list[Gate] = []
-    for stem, frame_steps in zip(model.active, waveform.layout.steps.T[:: model.grid.channels], strict=False):
+    for stem, frame_steps in zip(model.active, waveform.layout.steps.T[0, :: model.grid.channels], strict=False):
         silences = silence_gates(excerpt, stem, most_silences)
         gates += silences + onset_gates(stem, excerpt.stems[stem], decoded[stem], frame_steps, model.grid.hop, silences)
     segment = Segment(model, waveform if waveform.values.any() else None, tuple(sorted(gates)), choose_shares(steps))
@@ -60,13 +60,14 @@ def code_segment(excerpt: Excerpt, model: Model, steps: Floats, most_silences: i
 
 def _code_errors(errors: Floats, model: Model, steps: Floats) -> Waveform:
     """Quantise the errors, with the highest cutoff that skips no large ones."""
+    step_codes = to_code(steps[model.active], STEP_DIVISIONS)
     for cutoff in CUTOFFS:
-        layout = posterior(model, to_code(steps[model.active], STEP_DIVISIONS), cutoff)
+        layout = posterior(model, step_codes, cutoff)
         coefficients = basis.project(errors, layout)
         missed, left = _skipped(errors, coefficients, layout.spreads, layout.edges, layout.steps, layout.coded)
         if missed <= TOLERATED_OUTLIERS * left:
             break
-    return Waveform(layout, quantise(coefficients, layout))
+    return Waveform(step_codes, cutoff, layout, quantise(coefficients, layout))
 
 
 @fast
@@ -82,7 +83,7 @@ def _skipped(
                 if coded[t, f]:
                     row, scale = coefficients[t, k], 1.0
                 elif k < stems * channels:
-                    row, scale = errors[k // channels, k % channels, t], 1 / steps[t, k]
+                    row, scale = errors[k // channels, k % channels, t], 1 / steps[t, k, 0]
                 else:
                     continue
                 for n in range(np.uint64(edges[f]), np.uint64(edges[f + 1])):

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 from iss_codec.bitstream import limits
 from iss_codec.decoder.equalise import equalise
 from iss_codec.dsp import lapped
+from iss_codec.dsp.bands import covariances
 from iss_codec.encoder.coding.layers import Coded, code_segment
 from iss_codec.encoder.fit import mismatch
 from iss_codec.encoder.fit.factors import SourceFit, fit_factors
-from iss_codec.encoder.fit.spatial import covariances
 from iss_codec.encoder.fit.window import choose_hop
 from iss_codec.encoder.task import Excerpt
 from iss_codec.model.posterior import HIDDEN_STEP
@@ -67,7 +67,9 @@ def fit_model(excerpt: Excerpt, steps: Floats, envelopes: Ints, hop: int, effort
     )
     grid = replace(grid, bands=bands)
     sources = [
-        SourceFit(covariances(lapped.analyse_both(excerpt.stems[stem], hop), grid), steps[stem], envelopes[stem], grid)
+        SourceFit(
+            covariances(lapped.analyse_both(excerpt.stems[stem], hop), grid.edges), steps[stem], envelopes[stem], grid
+        )
         for stem in active
     ]
     equaliser, hidden = _explain_mixture(excerpt, grid, steps[active].min())
@@ -87,4 +89,4 @@ def _explain_mixture(excerpt: Excerpt, grid: Grid, step: float) -> tuple[Equalis
     if equaliser := mismatch.fit_equaliser(mixture, total, step, grid.rate):
         mixture = equalise(mixture, equaliser, grid.rate)
     mixture -= total
-    return equaliser, covariances(mixture, grid) if mismatch.is_worth_modelling(mixture[0], step) else None
+    return equaliser, covariances(mixture, grid.edges) if mismatch.is_worth_modelling(mixture[0], step) else None

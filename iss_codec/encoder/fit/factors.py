@@ -39,10 +39,11 @@ class SourceFit:
         self.grid, self.envelope, self.water = grid, envelope, step * WATER_LEVEL
         self.water_by_frame = self.water * prior.envelope_gains(envelope, grid)
         covariance = covariance / np.square(self.water_by_frame)[:, None]
-        self.angles = spatial.choose_angles(covariance, grid)
-        self.truth = spatial.axis_magnitudes(covariance, self.angles, grid)
+        groups = grid.group_of_band
+        self.angles = spatial.choose_angles(covariance, grid, groups)
+        self.truth = np.sqrt(spatial.axis_powers(covariance, self.angles[groups], grid.channels)).astype(np.float32)
         self.leaks = spatial.choose_leaks(self.truth, grid)
-        logs = spatial.group_sums(np.log2(self.truth[0] + 1e-9).mean(axis=0), grid) / np.bincount(grid.group_of_band)
+        logs = spatial.group_sums(np.log2(self.truth[0] + 1e-9).mean(axis=0), groups) / np.bincount(groups)
         floors = np.maximum(FLOOR_SHARE * np.exp2(logs), LOWEST_FLOOR) * self.water
         self.floors = spatial.hold(np.clip(np.log2(floors), -MAX_OCTAVES, MAX_OCTAVES))
         self._floor = (from_code(self.floors, FLOOR_DIVISIONS) / self.water).astype(np.float32)

@@ -1,27 +1,22 @@
-"""Rate control for a ceiling on the file's size: the highest weighted mean SDR that fits.
+"""Rate control for a ceiling on the file's size.
 
-At that optimum each stem's squared step is in proportion to its error over its weight. A few probe segments settle
-those ratios and the rough size of the steps. The whole song is then coded, and as few segments as will do are coded
-again to land just under the ceiling.
+A few probe segments settle the steps' ratios and their rough size. The whole song is then coded, and as few segments as
+will do are coded again to land just under the ceiling.
 """
 
 import numpy as np
 
-from iss_codec.encoder.coding.model_search import EFFORTS, PROBE_EFFORT
 from iss_codec.encoder.rate.draft import PROBES, Draft
 from iss_codec.encoder.rate.minimal import minimal_payloads
 from iss_codec.encoder.task import Task
 from iss_codec.support.arrays import Floats
 
-FIRST_STEP = 0.07
-"""Over a stem's root mean square, at one bit a sample. Only the search's start depends on it."""
-PROBE_ROUNDS = 3
+MOST_PROBE_ROUNDS = 9
 LANDING_ROUNDS = 20
 CLOSE_ENOUGH = 0.005
 """The share of the budget that may go unused. It widens with each round, to five times this."""
 GENTLE_CHANGE = 0.08
 """The most by which a segment's size should change in landing, so that quality stays even."""
-SDR_CAP = 100.0
 
 
 class _Elasticity:
@@ -42,11 +37,11 @@ class _Elasticity:
             self._value = max(-np.log(growth) / np.log(factor), self._value / 2, 0.05)
 
 
-def fit_budget(task: Task, budget: int) -> list[bytes]:
+def fit_budget(draft: Draft, budget: int) -> list[bytes]:
     """Return payloads that fit the budget, which the minimal ones must."""
-    draft, minimal = Draft(task), minimal_payloads(task)
+    task, minimal = draft.task, minimal_payloads(draft.task)
     steps, elasticity = _probe(draft, budget - task.size(minimal) + sum(map(len, minimal)))
-    draft.code(dict.fromkeys(range(task.header.segments), steps), EFFORTS[task.effort], "coding")
+    draft.code(dict.fromkeys(range(task.header.segments), steps), "coding")
     return _land(draft, budget, elasticity) or _mix_in(minimal, draft.payloads(), task, budget)
 
 
@@ -56,18 +51,18 @@ def _probe(draft: Draft, room: int) -> tuple[Floats, _Elasticity]:
     sounding = task.segment_energies.sum(axis=0) > 0
     spans = np.array([np.diff(task.header.span(index))[0] for index in range(task.header.segments)]) * sounding
     bits = min(8 * room / (spans.sum() * task.header.channels * task.audible.sum()), 32)
-    steps = draft.bounded(draft.rms * FIRST_STEP * bits**-0.85 * 0.5**bits / np.sqrt(task.weights))
-    rounds = PROBE_ROUNDS + (task.effort > 2) + (len(set(task.weights)) > 1)
-    elasticity, factor, last_size = _Elasticity(1 / (1 + bits)), 1.0, 1
-    for attempt in range(3 * rounds):
+    steps, usual_elasticity = draft.first_guess(bits)
+    steps, rounds = draft.bounded(steps), draft.probe_rounds
+    elasticity, factor, last_size = _Elasticity(usual_elasticity), 1.0, 1
+    for attempt in range(max(3 * rounds, MOST_PROBE_ROUNDS)):
         probes = draft.probes(PROBES if attempt >= rounds - 1 else PROBES // 2)
-        draft.code(dict.fromkeys(probes, steps), PROBE_EFFORT, "probing")
+        draft.code(dict.fromkeys(probes, steps), "probing", rough=True)
         wanted = room * spans[probes].sum() / spans.sum()
         size = draft.size(probes)
         if attempt >= rounds:  # Until then, rebalancing hides the effect of the factor.
             elasticity.learn(factor, size / last_size)
         factor, last_size = elasticity.factor(wanted / size), size
-        steps = draft.bounded((_rebalance(draft, probes, steps) if attempt < rounds else steps) * factor)
+        steps = draft.bounded((draft.rebalanced(probes, steps) if attempt < rounds else steps) * factor)
         if attempt + 1 >= rounds and 0.85 < size / wanted < 1.18:
             break
     return steps, elasticity
@@ -90,20 +85,9 @@ def _land(draft: Draft, budget: int, elasticity: _Elasticity) -> list[bytes]:
         changed = {index: draft.bounded(draft.steps[index] * factor) for index in chosen}
         if all(np.array_equal(changed[index], draft.steps[index]) for index in chosen):
             break
-        draft.code(changed, EFFORTS[task.effort], "landing", refit=attempt < 3 or not best)
+        draft.code(changed, "landing", refit=attempt < 3 or not best)
         elasticity.learn(factor, draft.size(chosen) / before)
     return best
-
-
-def _rebalance(draft: Draft, probes: list[int], steps: Floats) -> Floats:
-    """Move the steps' ratios towards step^2 ~ error / weight. Error follows the step, so the move is overdone."""
-    sdr = np.minimum(draft.sdr(probes), SDR_CAP)
-    known = np.isfinite(sdr)
-    if not known.any():
-        return steps
-    mismatch = np.log(draft.rms * 10 ** (-sdr / 20) / np.sqrt(draft.task.weights) / steps)
-    mismatch = np.where(known, mismatch - mismatch[known].mean(), 0)
-    return steps * np.exp(np.clip(2 * mismatch, -1, 1))
 
 
 def _enough_segments(draft: Draft, order: list[int], size: float) -> list[int]:

@@ -1,15 +1,14 @@
 """The coded segments of a song so far, which rate control codes again until they meet the request."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
 
-from iss_codec.encoder.coding.layers import Coded, code_segment
-from iss_codec.encoder.coding.model_search import PROBE_EFFORT, Effort, search_segment
 from iss_codec.encoder.levels import choose_envelopes
 from iss_codec.encoder.task import Task
 from iss_codec.model.structure import ENVELOPE_BLOCK
-from iss_codec.support.arrays import Floats
+from iss_codec.support.arrays import Floats, Ints
 from iss_codec.support.threads import ordered_map
 
 PROBES = 4
@@ -22,56 +21,69 @@ FINEST_STEP, COARSEST_STEP = 2e-6, 300.0
 QUIETEST = 2.0**-38
 
 
-class Draft:
+class Draft(ABC):
+    """What the tunings share. Each says how to code one segment, and where the search for steps starts."""
+
+    probe_rounds: int
+    """Until which the steps' ratios move."""
+
     def __init__(self, task: Task) -> None:
         header = task.header
         self.task = task
-        self.coded: dict[int, Coded] = {}
+        self.coded: dict[int, bytes] = {}
         self.steps: dict[int, Floats] = {}
-        self._fits: dict[int, tuple[Effort, Floats]] = {}
+        self._fits: dict[int, tuple[bool, Floats]] = {}
         self._envelopes = choose_envelopes(task.levels)
         self.rms = np.maximum(np.sqrt(task.energies / (header.length * header.channels)), QUIETEST)
         allowance = (task.budget or 1 << 60) // (header.segments * len(task.stems) * BYTES_PER_SILENCE)
         self._most_silences = 2 + allowance
 
+    @abstractmethod
+    def first_guess(self, bits: float) -> tuple[Floats, float]:
+        """Return steps [J] that take about this many bits a sample, and -d log(size) / d log(step) there."""
+
+    @abstractmethod
+    def rebalanced(self, probes: list[int], steps: Floats) -> Floats:
+        """Return steps whose ratios share the bits better, given some segments that are coded with these."""
+
+    @abstractmethod
+    def _fit_and_code(self, index: int, steps: Floats, rough: bool) -> bytes:
+        """Code a segment with a new model, and keep the model."""
+
+    @abstractmethod
+    def _code_again(self, index: int, steps: Floats) -> bytes:
+        """Code a segment with the model that it has."""
+
     def bounded(self, steps: Floats) -> Floats:
         """Keep steps where the arithmetic is sound. A stem that nobody hears gets the coarsest."""
         return np.clip(np.where(self.task.audible, steps, np.inf), FINEST_STEP * self.rms, COARSEST_STEP * self.rms)
 
-    def code(self, steps: dict[int, Floats], effort: Effort, stage: str, refit: bool = True) -> None:
-        """Code some segments, by index, each at its steps [J]."""
+    def code(self, steps: dict[int, Floats], stage: str, rough: bool = False, refit: bool = True) -> None:
+        """Code some segments, by index, each at its steps [J]. A `rough` model serves only to probe."""
 
-        def code_one(index: int) -> Coded:
-            excerpt = self.task.excerpt(index)
-            if index in self._fits and not (refit and self._is_stale(index, steps[index], effort)):
-                return code_segment(excerpt, self.coded[index].model, steps[index], self._most_silences)
-            start, stop = (-(-sample // ENVELOPE_BLOCK) for sample in self.task.header.span(index))
-            hop = self.coded[index].model.grid.hop if index in self._fits and effort is PROBE_EFFORT else None
-            self._fits[index] = effort, steps[index]
-            return search_segment(
-                excerpt, steps[index], self._envelopes[:, start:stop], effort, self._most_silences, hop
-            )
+        def code_one(index: int) -> bytes:
+            if index in self._fits and not (refit and self._is_stale(index, steps[index], rough)):
+                return self._code_again(index, steps[index])
+            self._fits[index] = rough, steps[index]
+            return self._fit_and_code(index, steps[index], rough)
 
         for done, (index, coded) in enumerate(zip(steps, ordered_map(code_one, steps), strict=True), start=1):
             self.coded[index], self.steps[index] = coded, steps[index]
             self.task.progress(stage, done, len(steps))
 
-    def _is_stale(self, index: int, steps: Floats, effort: Effort) -> bool:
-        fitted_effort, fitted_steps = self._fits[index]
-        return effort != fitted_effort or np.abs(np.log(steps / fitted_steps)).max() > np.log(REFIT_RATIO)
+    def _is_stale(self, index: int, steps: Floats, rough: bool) -> bool:
+        was_rough, fitted_steps = self._fits[index]
+        return rough != was_rough or np.abs(np.log(steps / fitted_steps)).max() > np.log(REFIT_RATIO)
+
+    def _envelopes_of(self, index: int) -> Ints:
+        start, stop = (-(-sample // ENVELOPE_BLOCK) for sample in self.task.header.span(index))
+        return self._envelopes[:, start:stop]
 
     def size(self, indices: Sequence[int]) -> int:
-        return sum(len(self.coded[index].payload) for index in indices)
-
-    def sdr(self, indices: Sequence[int]) -> Floats:
-        """Return each stem's SDR over some segments, or NaN for one that is inaudible or silent there."""
-        energies = self.task.segment_energies[:, indices].sum(axis=1)
-        errors = np.sum([self.coded[index].errors for index in indices], axis=0)
-        known = self.task.audible & (energies > 0)
-        return 10 * np.log10(np.where(known, energies, np.nan) / np.where(known, errors + 1e-15 * energies, 1))
+        return sum(len(self.coded[index]) for index in indices)
 
     def payloads(self) -> list[bytes]:
-        return [self.coded[index].payload for index in range(self.task.header.segments)]
+        return [self.coded[index] for index in range(self.task.header.segments)]
 
     def probes(self, count: int = PROBES) -> list[int]:
         """Return a few segments whose stems' levels together resemble the whole song's."""

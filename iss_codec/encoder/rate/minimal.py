@@ -10,10 +10,14 @@ from iss_codec.bitstream.payload import write_payload
 from iss_codec.encoder.task import Task
 from iss_codec.model.scale import FLOOR_DIVISIONS, to_code
 from iss_codec.model.segment import Segment
-from iss_codec.model.structure import GROUPS, Model
+from iss_codec.model.structure import GROUPS, Header, Model
 
 LOUDEST_FLOOR = 2.0**-8
 """Only ratios matter, and a series of floors starts from here."""
+
+
+def silent_payload(header: Header, index: int) -> bytes:
+    return write_payload(Segment(Model(header.grid(index, MAX_HOP, GROUPS), (None,) * len(header.names))))
 
 
 def minimal_payloads(task: Task) -> list[bytes]:

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from iss_codec.encoder.coding.model_search import EFFORTS, PROBE_EFFORT
-from iss_codec.encoder.rate.draft import Draft
+from iss_codec.encoder.rate.sdr_draft import SdrDraft
 from iss_codec.encoder.task import Task
 from iss_codec.support.arrays import Bools, Floats
 
@@ -16,16 +15,16 @@ CLOSE_ENOUGH = 0.1
 
 def meet_targets(task: Task, targets: Floats) -> list[bytes]:
     """Return the smallest payloads found that meet every target, or the last ones tried if none does."""
-    draft, everything = Draft(task), list(range(task.header.segments))
+    draft, everything = SdrDraft(task), list(range(task.header.segments))
     probes = draft.probes()
     control = _Control(draft, draft.bounded(draft.rms * 10 ** np.minimum(0.9 - targets / 17, 2)))
     for _ in range(PROBE_ROUNDS):
-        draft.code(dict.fromkeys(probes, control.steps), PROBE_EFFORT, "probing")
+        draft.code(dict.fromkeys(probes, control.steps), "probing", rough=True)
         control.move(draft.sdr(probes) - targets)
     control.forget()
     best: list[bytes] = []
     for attempt in range(ROUNDS):
-        draft.code(dict.fromkeys(everything, control.steps), EFFORTS[task.effort], "coding")
+        draft.code(dict.fromkeys(everything, control.steps), "coding")
         excess = np.nan_to_num(draft.sdr(everything) - targets - MARGIN, nan=np.inf)
         if excess.min() >= 0 and (not best or draft.size(everything) < sum(map(len, best))):
             best = draft.payloads()
@@ -43,7 +42,7 @@ class _Control:
     """dB of SDR for each dB of step."""
     LARGEST_MOVE = 12.0
 
-    def __init__(self, draft: Draft, steps: Floats) -> None:
+    def __init__(self, draft: SdrDraft, steps: Floats) -> None:
         self._draft, self.steps = draft, steps
         self._slopes = np.full(len(steps), self.USUAL_SLOPE)
         self._last: tuple[Floats, Floats] | None = None

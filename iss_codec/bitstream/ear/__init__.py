@@ -1,0 +1,1 @@
+"""The ear tool's fields and streams."""

@@ -1,0 +1,70 @@
+"""Noise in place of the coefficients that are not sent.
+
+It is drawn in the posterior's basis, so the stems still sum to the mixture and each keeps its own directions.
+"""
+
+import numpy as np
+
+from iss_codec.dsp.bands import covariances
+from iss_codec.model.ear.zones import SIXTEENTHS
+from iss_codec.model.posterior import Posterior
+from iss_codec.support.arrays import Floats, Ints
+from iss_codec.support.jit import fast
+
+DEAD_ZONE = 0.6
+"""In steps, about the most that is left in a coded coefficient of 0."""
+FADE = 2.0
+"""The spread, in steps, at which the noise is halved: where most values are sent, a 0 is no hole."""
+_GOLDEN, _FIRST_MIXER, _SECOND_MIXER, _WORD = 0x9E3779B9, 0x85EBCA6B, 0xC2B2AE35, 0xFFFFFFFF
+
+
+def noise_sizes(layout: Posterior, mixture: Floats, cutoff: int, fill: int) -> Floats:
+    """Return the noise's size in each slot, [T, K, F] in steps, given the mixture's MDCT [C, T, stop].
+
+        fill r / sqrt(1 + coded (r / DEAD_ZONE)^2) / (1 + (s / FADE)^2),  r^2 = min(s^2, power / step^2)
+
+    s is the slot's spread. The power is the mean of left^2 + right^2 in the cell: no noise is louder than the mixture.
+    """
+    sizes, (left, _, right) = np.empty(layout.spreads.shape, np.float32), covariances(mixture[None], layout.edges)
+    _sizes(layout.spreads, layout.steps, left + right, cutoff / SIXTEENTHS, fill / SIXTEENTHS, sizes)
+    return sizes
+
+
+@fast
+def _sizes(spreads: Floats, steps: Floats, power: Floats, cutoff: float, fill: float, out: Floats) -> None:
+    frames, count, bands = spreads.shape
+    for t in range(frames):
+        for k in range(count):
+            for f in range(bands):
+                s, step = spreads[t, k, f], steps[t, k, f]
+                left = min(s * s, power[t, f] / (step * step))
+                left /= 1 + (left / DEAD_ZONE**2 if s >= cutoff else 0.0)
+                out[t, k, f] = fill * np.sqrt(left) / (1 + (s / FADE) ** 2)
+
+
+def add_noise(amounts: Floats, sizes: Floats, edges: Ints, key: int) -> None:
+    """Give each coefficient of 0 in amounts [T, K, stop] its slot's size and a random sign, in place.
+
+    Equal sizes keep each cell's energy as the model has it. The sign is a hash of the coefficient's place and the key,
+    so any part of a song gets the same noise however it is reached.
+    """
+    _add_noise(amounts, sizes, edges, key * _GOLDEN & _WORD)
+
+
+@fast
+def _add_noise(amounts: Floats, sizes: Floats, edges: Ints, offset: int) -> None:
+    """The hash is the finaliser of Appleby's MurmurHash3, whose last shift leaves the top bit alone."""
+    frames, count, bins = amounts.shape
+    size = np.zeros(bins, np.float32)
+    for t in range(frames):
+        for k in range(count):
+            for f in range(len(edges) - 1):
+                for n in range(np.uint64(edges[f]), np.uint64(edges[f + 1])):
+                    size[n] = sizes[t, k, f]
+            first, row = offset + (t * count + k) * bins, amounts[t, k]
+            for n in range(bins):
+                word = (first + n) & _WORD
+                word = (word ^ word >> 16) * _FIRST_MIXER & _WORD
+                word = (word ^ word >> 13) * _SECOND_MIXER & _WORD
+                noise = -size[n] if word >> 31 else size[n]
+                row[n] = row[n] if row[n] != 0 else noise

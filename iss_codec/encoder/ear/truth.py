@@ -1,0 +1,77 @@
+"""What each source really holds in a zone's cells, and what would mask an error there."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from iss_codec.dsp.bands import covariances
+from iss_codec.encoder.ear.cell_costs import Cells
+from iss_codec.encoder.ear.listener import USUAL_RATE, cell_samples
+from iss_codec.encoder.fit.factors import WATER_LEVEL
+from iss_codec.encoder.fit.spatial import CLEAR, axis_powers, choose_angles
+from iss_codec.model.ear.audibility import maskers, step_shapes
+from iss_codec.model.ear.zones import CURVE_DIVISIONS, Hearing, Zone
+from iss_codec.model.prior import directions
+from iss_codec.model.scale import from_code
+from iss_codec.support.arrays import Floats, Ints
+
+FAINTEST = 10 ** (-55 / 10)
+"""The power, over a stem's squared level, down to which the model follows it. Noise under this is no hiss."""
+
+
+@dataclass(frozen=True)
+class Truth:
+    """One source's part of `Cells`, and its angles [F]."""
+
+    powers: Floats
+    maskers: Floats
+    water: Floats
+    thresholds: Floats
+    faintest: Floats
+    columns: Floats
+    angles: Ints
+
+
+def stem_truth(coefficients: Floats, level: float, gains: Floats, step: float, hearing: Hearing, zone: Zone) -> Truth:
+    """Describe a stem's MDCT [C, T, stop], given its envelope's gains [T] and its coarsest step."""
+    quiet = gains * gains
+    thresholds = from_code(hearing.thresholds, CURVE_DIVISIONS)[:, None] * quiet
+    faintest = FAINTEST * zone.rate / USUAL_RATE * quiet
+    powers, angles = _along_axes(coefficients, level, thresholds, zone)
+    powers += 0.02 * faintest
+    masking = maskers(powers, gains, zone)
+    water = np.square(step_shapes(masking, hearing, zone)) * (quiet * (WATER_LEVEL * step / level) ** 2)
+    columns, thresholds = level * directions(angles, zone.channels), np.broadcast_to(thresholds, powers.shape)
+    return Truth(powers, masking * quiet, water, thresholds, np.tile(faintest, (len(powers), 1)), columns, angles)
+
+
+def hidden_truth(coefficients: Floats, level: float, noise: Floats, zone: Zone) -> Truth:
+    """Describe what no stem explains. Nobody hears it, and it counts where it passes the stems' noise [F, T]."""
+    water = noise / level**2
+    powers, angles = _along_axes(coefficients, level, water, zone)
+    powers, water = (
+        np.clip(powers + 1e-3 * water, 1e-12, 1e12),
+        np.clip(np.broadcast_to(water, powers.shape), 1e-12, 1e12),
+    )
+    faintest, columns = 0.01 * water.min(axis=1), level * directions(angles, zone.channels)
+    return Truth(powers, 0.01 * water, water, 0.01 * water, faintest, columns, angles)
+
+
+def noise_power(stems: list[Truth], levels: Floats) -> Floats:
+    """Return the power [F, T] of the error that the stems' quantisers leave between them on one axis."""
+    return np.sum([truth.water.mean(axis=0) * level**2 for truth, level in zip(stems, levels, strict=True)], axis=0)
+
+
+def gather(sources: list[Truth], zone: Zone) -> Cells:
+    names = "powers", "maskers", "water", "thresholds", "faintest"
+    joined = {name: np.concatenate([getattr(source, name) for source in sources], dtype=np.float32) for name in names}
+    columns, widths = np.concatenate([source.columns for source in sources]), np.diff(zone.edges).astype(np.float64)
+    return Cells(**joined, columns=columns, widths=widths, samples=cell_samples(zone))
+
+
+def _along_axes(coefficients: Floats, level: float, unheard: Floats, zone: Zone) -> tuple[Floats, Ints]:
+    """Return the powers [C, F, T] over level^2, and the angles. Every cell above `unheard` [F, T] has an equal vote."""
+    covariance = covariances(coefficients[None], zone.edges) / level**2
+    votes = covariance * (CLEAR / (covariance[0] + covariance[2] + unheard.T))
+    angles = choose_angles(votes, zone, np.arange(zone.bands))
+    return np.ascontiguousarray(axis_powers(covariance, angles, zone.channels).transpose(0, 2, 1)), angles

@@ -1,0 +1,93 @@
+"""A quantiser step for every cell, from what each stem masks when it plays alone. Bit-exact.
+
+The steps come from the transmitted spectrogram, so they cost no bits of their own.
+"""
+
+import numpy as np
+
+from iss_codec.dsp.bands import ERB_CORNER_HZ
+from iss_codec.model.ear.spectrogram import relative_variances, zone_axes
+from iss_codec.model.ear.zones import CURVE_DIVISIONS, LEVEL_DIVISIONS, EarModel, Hearing, Zone, ZoneModel
+from iss_codec.model.posterior import HIDDEN_STEP, Posterior, lay_out
+from iss_codec.model.prior import envelope_gains
+from iss_codec.model.scale import STEP_DIVISIONS, from_code
+from iss_codec.support.arrays import Floats, Ints
+from iss_codec.support.jit import exact
+
+REACH = 1 / 32
+"""How far masking spreads, as a share of the frequency plus the ERB scale's corner."""
+CROSS = 4.0
+"""An axis is masked by the stem's other axis up to this many times its own power, and no further: noise from where
+the stem does not sound stands out."""
+
+
+def smoothing(zone: Zone) -> Floats:
+    """Return each band's share w / (w + REACH (centre + corner)) in a running mean over the bands, all in bins."""
+    edges = zone.edges.astype(np.float64)
+    widths, centres = edges[1:] - edges[:-1], (edges[1:] + edges[:-1]) / 2
+    return widths / (widths + REACH * (centres + 2 * ERB_CORNER_HZ * zone.hop / zone.rate))
+
+
+@exact
+def spread_over_bands(values: Floats, shares: Floats) -> None:
+    """Smooth values [F, T] in place, with y_f = y_before + share_f (x_f - y_before) upwards and then downwards."""
+    bands, frames = values.shape
+    for turn in range(1, 2 * bands - 1):
+        f, before = (turn, turn - 1) if turn < bands else (2 * bands - 2 - turn, 2 * bands - 1 - turn)
+        row, other, share = values[f], values[before], shares[f]
+        for t in range(frames):
+            row[t] = share * row[t] + (1 - share) * other[t]
+
+
+def maskers(variances: Floats, gains: Floats, zone: Zone) -> Floats:
+    """Return the power [C, F, T] that masks each axis of a stem, from variances over level^2 and envelope gains [T].
+
+    With p the spread variances over the squared gain, it is p + min(p_other, CROSS p).
+    """
+    powers, shares = variances / (gains * gains), smoothing(zone)
+    for axis in powers:
+        spread_over_bands(axis, shares)
+    return powers if len(powers) == 1 else powers + np.minimum(powers[::-1], CROSS * powers)
+
+
+def step_shapes(masking: Floats, hearing: Hearing, zone: Zone) -> Floats:
+    """Return each cell's step over the coarsest, [C, F, T]: (1 + sensitivity spread((masker + threshold)^-3/4))^-1/2.
+
+    An error counts by its ratio to the masker, but a little more where that is loud. The 1 bounds the squared error.
+    """
+    shapes = np.empty_like(masking)
+    curves = from_code(hearing.sensitivities, CURVE_DIVISIONS), from_code(hearing.thresholds, CURVE_DIVISIONS)
+    for axis, out in zip(masking, shapes, strict=True):
+        _shape(axis, *curves, smoothing(zone), out)
+    return shapes
+
+
+@exact
+def _shape(masking: Floats, sensitivities: Floats, thresholds: Floats, shares: Floats, out: Floats) -> None:
+    bands, frames = masking.shape
+    for f in range(bands):
+        for t in range(frames):
+            root = np.sqrt(masking[f, t] + thresholds[f])
+            out[f, t] = 1 / (root * np.sqrt(root))
+    spread_over_bands(out, shares)
+    for f in range(bands):
+        for t in range(frames):
+            out[f, t] = 1 / np.sqrt(1 + sensitivities[f] * out[f, t])
+
+
+def zone_posterior(model: EarModel, part: ZoneModel, step_codes: Ints) -> Posterior:
+    """Lay out the basis of one zone, with a spread for every slot."""
+    zone, channels = part.zone, part.zone.channels
+    levels = from_code(model.levels, LEVEL_DIVISIONS)
+    variances, steps = np.empty((2, zone.frames, len(levels) * channels, zone.bands))
+    for number, (source, level) in enumerate(zip(part.sources, levels, strict=True)):
+        own, relative = slice(number * channels, (number + 1) * channels), relative_variances(source)
+        variances[:, own] = (relative * (level * level)).transpose(2, 0, 1)
+        if number < len(model.active):
+            gains = envelope_gains(model.envelopes[number], zone)
+            coarsest = from_code(step_codes[number], STEP_DIVISIONS) * level * gains
+            shapes = step_shapes(maskers(relative, gains, zone), part.hearing, zone)
+            steps[:, own] = (shapes * coarsest).transpose(2, 0, 1)
+        else:
+            steps[:, own] = HIDDEN_STEP * steps[:, :-channels].max(axis=1, keepdims=True)
+    return lay_out(variances, zone_axes(part), steps, zone.edges, channels, 0.0)
