@@ -1,6 +1,6 @@
 """Measure how often changed mixtures are aligned to the sample, and how often other audio is accepted.
 
-    python tools/measure_alignment.py SONG... [--size BYTES...] [--excerpts N] [--solo]
+    python tools/bench/measure_alignment.py SONG... [--size BYTES...] [--excerpts N] [--solo]
 
 Each SONG is a folder of stems or a stem file. The round trips need the ffmpeg program.
 """

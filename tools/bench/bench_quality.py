@@ -1,6 +1,6 @@
 """Measure the default profile against its quality targets, on real files and beside opus-tools.
 
-    python tools/bench_quality.py SONG_FOLDER...
+    python tools/bench/bench_quality.py SONG_FOLDER...
 
 The MUSDB18 clip of the stempeg wheel is always measured. Rates are kbit/s per stem, and SDR is the mean over stems.
 """
@@ -17,8 +17,8 @@ import soundfile
 import iss_codec
 from iss_codec.audio.write import write_wav
 from iss_codec.delivery.collection import LoadedSong, load_song
-from iss_codec.evaluate.metrics import sdr
-from iss_codec.evaluate.oracle import corrected, oracle
+from iss_codec.metrics.oracle import corrected, oracle
+from iss_codec.metrics.sdr import sdr
 from iss_codec.support.arrays import Floats
 
 CLIP_TARGETS = {1: 10.5, 2: 13.0, 4: 16.0, 8: 19.0, 16: 23.0, 32: 28.0}

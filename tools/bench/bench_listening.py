@@ -1,6 +1,6 @@
 """Measure what listeners notice and SDR hides, with each tool that is meant to help on and off.
 
-    python tools/bench_listening.py SONG_FOLDER...
+    python tools/bench/bench_listening.py SONG_FOLDER...
 
 Each song is coded at the default rate as it is, and with three edits to it:
 - silence: the last stem is cut out for the middle third. Its ghost is the level there, against its own.

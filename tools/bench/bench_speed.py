@@ -1,6 +1,6 @@
 """Time `iss encode` and `iss decode` as whole processes beside opusenc and opusdec, and watch their memory.
 
-    python tools/bench_speed.py SONG_FOLDER [--runs 3] [--long]
+    python tools/bench/bench_speed.py SONG_FOLDER [--runs 3] [--long]
 
 The song is looped or cut to 4 minutes. --long adds a run of ten times that, which needs about 8 GB of temporary space.
 """

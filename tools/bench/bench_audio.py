@@ -1,6 +1,6 @@
 """Time reading and writing four stereo stems, and show that peak memory does not follow their length.
 
-    python tools/bench_audio.py [--minutes 4 40] [--formats wav flac stem.mp4]
+    python tools/bench/bench_audio.py [--minutes 4 40] [--formats wav flac stem.mp4]
 
 Each step runs in a fresh process. The files go to a temporary folder: 40 minutes need up to 9 GB there.
 """

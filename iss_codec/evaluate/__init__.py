@@ -1,1 +1,0 @@
-"""Measuring: quality metrics, baselines, rate-distortion sweeps over catalogues, and their report."""
