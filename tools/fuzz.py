@@ -1,8 +1,8 @@
 """Feed the decoder mutated conformance vectors, and report crashes, hangs and memory above 1 GB.
 
-    python tools/fuzz.py --cases 100000
-    NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=build/checked python tools/fuzz.py --seed 1
-    python tools/fuzz.py --first 4711 --cases 1
+    python -m tools.fuzz --cases 100000
+    NUMBA_BOUNDSCHECK=1 NUMBA_CACHE_DIR=build/checked python -m tools.fuzz --seed 1
+    python -m tools.fuzz --first 4711 --cases 1
 
 Checksums and sizes are repaired, so that mutations reach the parser and the synthesis. A case depends only on the
 seed and its number. A crash is any exception but IssError, a warning, a dead process, or audio that is not finite.
@@ -33,15 +33,17 @@ import soundfile
 
 from iss_codec.bitstream import limits
 from iss_codec.bitstream.container import CHECKSUM_BYTES, read_container, write_container
+from iss_codec.bitstream.ear.zoned_payload import write_ear_payload
 from iss_codec.bitstream.payload import read_outline, read_segment, write_payload
 from iss_codec.bitstream.summary import summarise
 from iss_codec.decoder.song import Decoder
-from iss_codec.model.segment import OVERLAP, Gate, Segment
-from iss_codec.model.structure import Equaliser, Factors, Header, LevelFactors, Model, Refinement
-from iss_codec.nmf.constraints import Constraint, Measure, Side
-from iss_codec.support.arrays import Floats, Ints
+from iss_codec.model.ear.zones import EarSegment
+from iss_codec.model.segment import OVERLAP, Segment
+from iss_codec.model.structure import Header
+from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import IssError
 from iss_codec.support.signal import ArraySignal
+from tools.vectors.extremes import extreme_ear_segment, extreme_segment
 
 VECTORS = Path(__file__).parents[1] / "tests" / "vectors"
 MOST_MEMORY = 10**9
@@ -56,7 +58,7 @@ class Original:
     data: bytes
     header: Header
     payloads: list[bytes]
-    segments: list[Segment]
+    segments: list[Segment | EarSegment]
     mixture: Floats  # [C, n]
 
 
@@ -105,7 +107,7 @@ def header_bytes(original: Original, random: Random) -> bytes:
 def header_values(original: Original, random: Random) -> bytes:
     """Change what the payloads are read against, and repeat them to fill the new length."""
     old = original.header
-    names = tuple(map(str, range(random.choice((1, 2, 3, 32)))))
+    names = tuple(map(str, range(random.choice((1, 2, 3, 32, 33, 64)))))
     changes: list[dict[str, Any]] = [
         {"rate": random.choice((7999, 8001, 44100, 192000, 192001))},
         {"channels": 3 - old.channels},
@@ -126,51 +128,14 @@ def payload_bytes(original: Original, random: Random) -> bytes:
 
 def extreme_symbols(original: Original, random: Random) -> bytes:
     """Write a file that is valid, with values at their limits. A waveform stream then reads as noise."""
-    return write_container(original.header, [write_payload(_extreme_segment(x, random)) for x in original.segments])
+    changed = [
+        (extreme_ear_segment if isinstance(x, EarSegment) else extreme_segment)(x, random) for x in original.segments
+    ]
+    return write_container(original.header, list(map(_write, changed)))
 
 
-def _extremes(random: Random, like: Any, low: int, high: int) -> Ints:
-    """Return the values as they are, all at one limit, or each at either limit or anywhere between."""
-    rng, shape = np.random.default_rng(random.getrandbits(32)), np.shape(like)
-    options = like, like, low, high, rng.choice((low, high), shape), rng.integers(low, high + 1, shape)
-    return np.broadcast_to(random.choice(options), shape).astype(np.int32)
-
-
-def _extreme_source(source: Factors, random: Random) -> Factors:
-    ranges = [(0, 31), (0, 31), (-240, 240), (-60, 60), (0, 15), (0, 1023), (-32, 0)]
-    limited = zip(vars(source).values(), ranges if isinstance(source, LevelFactors) else [(0, 1)] * 2, strict=True)
-    return type(source)(*(_extremes(random, values, *ends) for values, ends in limited))
-
-
-def _extreme_model(model: Model, random: Random) -> Model:
-    *stems, hidden = (source and _extreme_source(source, random) for source in (*model.stems, model.hidden))
-    model, count = replace(model, stems=tuple(stems), hidden=hidden), sum(len(x.gains) for x in model.sources)
-    if random.random() < 0.4:
-        bands, frames = np.full((2, 24), 1024), np.full(model.grid.frames, 64)
-        gains = _extremes(random, bands, -16384, 16384), _extremes(random, frames, -1024, 1024)
-        model = replace(model, equaliser=Equaliser(random.choice((-24, 0, 24)), *gains))
-    if random.random() < 0.4:
-        measure, side = random.choice(list(Measure)), random.choice(list(Side))
-        constraint = random.choice((None, Constraint(measure, random.random() < 0.5, random.randrange(3), side)))
-        run = random.choice((0, 1, 5, 20, 255)), random.randrange(3), random.randrange(4)
-        targets = _extremes(random, np.full(count, 128), 0, 255)
-        model = replace(model, refinement=Refinement(*run, constraint, random.choice((0, 6, 12)), targets))
-    return model
-
-
-def _extreme_segment(segment: Segment, random: Random) -> Segment:
-    if not segment.model.active:
-        return segment
-    segment = replace(segment, model=_extreme_model(segment.model, random))
-    if waveform := segment.waveform:
-        steps = _extremes(random, waveform.layout.step_codes, -15360, 15360)
-        layout = waveform.layout._replace(step_codes=steps, cutoff=random.choice((0, 3, 15)))
-        segment = replace(segment, waveform=replace(waveform, layout=layout))
-    if random.random() < 0.3:
-        stems, end = range(len(segment.model.stems)), segment.model.grid.length + 2 * OVERLAP
-        gates = (Gate(stem, 0, end // 64 * 64, random.randrange(4)) for stem in stems if random.random() < 0.7)
-        segment = replace(segment, gates=tuple(gates), shares=tuple(random.choice((0, 15)) for _ in stems))
-    return segment
+def _write(segment: Segment | EarSegment) -> bytes:
+    return write_ear_payload(segment) if isinstance(segment, EarSegment) else write_payload(segment)
 
 
 MUTATIONS: dict[Callable[[Original, Random], bytes], int] = {
@@ -221,7 +186,7 @@ def _work(seed: int, numbers: range, results: Connection) -> None:
     """Send (outcome, detail, peak memory) for each case. A timer's signal ends the process, even within a kernel."""
     for original in originals():  # Compiling must not count as a hang.
         _decode(original.data, original)
-        list(map(write_payload, original.segments))
+        list(map(_write, original.segments))
     for number in numbers:
         signal.setitimer(signal.ITIMER_PROF, MOST_CPU_SECONDS)
         signal.alarm(MOST_WAITING_SECONDS)

@@ -35,7 +35,7 @@ def spaced_edges(first: int, stop: int, bands: int, corner_hz: int, hop: int, ra
             found.append(min(found[-1] + max(_BIN, (found[-1] + corner) * growth >> _GROWTH_BITS), stop * _BIN))
         return found
 
-    growth = bisect_left(range(1 << 34), stop * _BIN, key=lambda growth: positions(growth)[-1])
+    growth = bisect_left(range(1 << 33), stop * _BIN, key=lambda growth: positions(growth)[-1])
     return np.array([min(position // _BIN, stop - bands + band) for band, position in enumerate(positions(growth))])
 
 

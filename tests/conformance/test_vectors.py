@@ -102,6 +102,6 @@ def test_a_wrong_decoder_would_fail():
 
 
 def test_the_tool_makes_a_vector_again(tmp_path):
-    make_vectors.write_vector(tmp_path, "example", *make_vectors.example())
+    make_vectors.write_vector(tmp_path, "example", *dict(make_vectors.recipes())["example"]())
     for name in ("example.iss", "example.json"):
         assert (tmp_path / name).read_bytes() == (FOLDER / name).read_bytes()

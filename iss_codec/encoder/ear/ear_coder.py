@@ -121,14 +121,19 @@ def _add_hidden(truths: list[list[Truth]], analysis: Analysis, levels: Floats) -
     return code.tolist()
 
 
-def code_for_ear(excerpt: Excerpt, analysis: Analysis, model: EarModel, steps: Floats, most_silences: int) -> bytes:
-    """Add the waveform and the gates to a model, at these coarsest steps [J]."""
+def add_waveforms(analysis: Analysis, model: EarModel, steps: Floats, cutoff: int = CUTOFF) -> EarSegment:
+    """Quantise what the model's filter gets wrong, at these coarsest steps [J]."""
     relative = steps[model.active] / from_code(model.levels[: len(model.active)], LEVEL_DIVISIONS)
     step_codes = to_code(np.clip(relative, 2.0**-MAX_STEP_OCTAVES, 2.0**MAX_STEP_OCTAVES), STEP_DIVISIONS)
     waveforms = []
     for part, stems, mixture in zip(model.zones, analysis.stems, analysis.mixtures, strict=True):
         layout, errors = zone_posterior(model, part, step_codes), stems.copy()
         add_estimates(errors, range(len(stems)), -mixture, layout)
-        waveforms.append(ZoneWaveform(layout, quantise(basis.project(errors, layout), coded_part(layout, CUTOFF))))
+        waveforms.append(ZoneWaveform(layout, quantise(basis.project(errors, layout), coded_part(layout, cutoff))))
+    return EarSegment(model, step_codes, cutoff, FILL, tuple(waveforms))
+
+
+def code_for_ear(excerpt: Excerpt, analysis: Analysis, model: EarModel, steps: Floats, most_silences: int) -> bytes:
+    """Return a model's payload, with the waveform and the gates."""
     gates = tuple(gate for stem in model.active for gate in silence_gates(excerpt, stem, most_silences))
-    return write_ear_payload(EarSegment(model, step_codes, CUTOFF, FILL, tuple(waveforms), gates, choose_shares(steps)))
+    return write_ear_payload(replace(add_waveforms(analysis, model, steps), gates=gates, shares=choose_shares(steps)))

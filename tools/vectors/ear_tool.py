@@ -1,0 +1,101 @@
+"""The vectors of the ear tool. The encoder's own fit makes the models, in zones that it would not choose."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from random import Random
+
+import numpy as np
+
+from iss_codec.bitstream.container import write_container
+from iss_codec.bitstream.ear.zoned_payload import write_ear_payload
+from iss_codec.bitstream.payload import write_payload
+from iss_codec.encoder.ear.ear_coder import add_waveforms, analyse, fit_ear_model
+from iss_codec.encoder.ear.log_fit import Schedule
+from iss_codec.encoder.task import Excerpt
+from iss_codec.model import structure as parts
+from iss_codec.model.ear.zones import EarSegment, Zone
+from iss_codec.model.segment import Gate, Segment
+from iss_codec.model.structure import Equaliser, Header
+from tools.vectors.builder import Builder
+from tools.vectors.extremes import extreme_ear_segment
+from tools.vectors.songs import LONG, STEREO, TRIO, WIDE, Song, Vector, encoded, summed
+
+Plan = Sequence[tuple[int, int, int, int]]
+"""(hop, bands, first, stop) for each zone."""
+TWO_ZONES = (512, 20, 0, 128), (128, 9, 32, 128)
+
+
+def fitted(
+    song: Song,
+    plan: Plan,
+    step: float = 0.5,
+    components: int = 3,
+    cutoff: int = 7,
+    equaliser: Equaliser | None = None,
+    index: int = 0,
+    header: Header | None = None,
+) -> EarSegment:
+    """Code one segment, with steps that rise from `step` times the first stem's level."""
+    build = Builder(song, index=index, header=header)
+    stems, grid = np.stack(build.stems), build.grid
+    excerpt = Excerpt(build.header, index, stems, build.mixture, ~stems.any(axis=1))
+    analysis = analyse(excerpt, [Zone(grid.rate, grid.channels, grid.length, *zone) for zone in plan], equaliser)
+    levels = np.sqrt(np.square(stems).mean(axis=(1, 2))) + 1e-9
+    steps, envelopes = (
+        step * levels * 1.3 ** np.arange(len(stems)),
+        np.tile(-3 * np.arange(grid.blocks), (len(stems), 1)),
+    )
+    model = fit_ear_model(excerpt, analysis, levels, envelopes, steps, Schedule(components, 3, 2))
+    return add_waveforms(analysis, model, steps, cutoff)
+
+
+def plain(song: Song, plan: Plan, step: float, components: int, cutoff: int, fill: int) -> Vector:
+    segment = replace(fitted(song, plan, step, components, cutoff), fill=fill)
+    return song, write_container(song.header(), [write_ear_payload(segment)])
+
+
+def every_tool(whole: Song) -> Vector:
+    """The mixture is twice as loud as the stems and has an instrument more. The second stem is silent."""
+    stems = np.stack([whole.stems[0], 0 * whole.stems[0], whole.stems[1]]) / 2
+    song, rng = replace(whole, names=(whole.names[0], "tacet", whole.names[1]), stems=stems), np.random.default_rng(0)
+    bands = rng.integers(-150, 150, (2, parts.EQUALISER_BANDS))
+    bands[0] += parts.BAND_GAIN_UNIT
+    segment = fitted(song, TWO_ZONES, 0.2, equaliser=Equaliser(-1, bands, parts.FRAME_GAIN_UNIT + np.arange(3)))
+    segment = replace(segment, gates=(Gate(0, 0, 701, 0), Gate(2, 896, 1216, 2)), shares=(0, 0, 1))
+    return song, write_container(song.header(), [write_ear_payload(segment)])
+
+
+def segments() -> Vector:
+    """The middle one has level factors, and the last is shorter than the overlap and than a hop."""
+    header = LONG.header(2 * parts.ENVELOPE_BLOCK)
+    first, last = (fitted(LONG, TWO_ZONES, 4, index=index, header=header) for index in (0, 2))
+    middle = Segment(Builder(LONG, 256, 12, 1, header).model([1, 1]))
+    return LONG, write_container(header, [write_ear_payload(first), write_payload(middle), write_ear_payload(last)])
+
+
+def extremes() -> Vector:
+    """Symbols at their limits. The mixture is silent and every value is 0, so that the audio stays in range."""
+    song = replace(STEREO, title="hush", mixture=0 * STEREO.mixture)
+    segment = extreme_ear_segment(fitted(STEREO, TWO_ZONES, 0.1, 4), Random(3), silent=True)
+    return song, write_container(song.header(), [write_ear_payload(segment)])
+
+
+def crowd() -> Vector:
+    """Each of 33 stems is one short tone."""
+    time = np.arange(300)
+    stems = np.sin(np.outer(0.1 + 0.08 * np.arange(33), time)) * np.hanning(len(time)) / 40
+    song = summed("crowd", 8000, [str(number) for number in range(33)], stems[:, None])
+    segment = fitted(song, [(128, 12, 0, 128)], 0.05, 1)
+    return song, write_container(song.header(), [write_ear_payload(segment)])
+
+
+def recipes() -> Iterator[tuple[str, Callable[[], Vector]]]:
+    four_zones = (2048, 30, 0, 48), (1024, 5, 24, 64), (256, 1, 16, 40), (128, 12, 22, 128)
+    yield "ear-mono", partial(plain, TRIO, [(128, 128, 0, 128)], 0.3, 0, 0, 31)
+    yield "ear-stereo", partial(plain, STEREO, TWO_ZONES, 0.3, 4, 7, 15)
+    yield "ear-zones", partial(plain, WIDE, four_zones, 0.1, 2, 15, 0)
+    yield "ear-tools-mono", partial(every_tool, TRIO)
+    yield "ear-tools-stereo", partial(every_tool, STEREO)
+    yield "ear-encoder", partial(encoded, WIDE, bitrate=240)
+    yield from ((f"ear-{recipe.__name__}", recipe) for recipe in (segments, extremes, crowd))

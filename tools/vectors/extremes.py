@@ -1,0 +1,90 @@
+"""Valid segments whose values are at their limits, for the fuzzer and the vectors."""
+
+from dataclasses import replace
+from random import Random
+from typing import Any
+
+import numpy as np
+
+from iss_codec.model.ear.audibility import zone_posterior
+from iss_codec.model.ear.zones import EarSegment, Hearing, LogFactors, ZoneModel, ZoneWaveform
+from iss_codec.model.segment import OVERLAP, Gate, Segment
+from iss_codec.model.structure import Equaliser, Factors, LevelFactors, Model, Refinement
+from iss_codec.nmf.constraints import Constraint, Measure, Side
+from iss_codec.support.arrays import Ints
+
+
+def extreme_segment(segment: Segment, random: Random) -> Segment:
+    """The waveform stream stays as it is, and so reads as noise."""
+    if not segment.model.active:
+        return segment
+    segment = replace(segment, model=_extreme_model(segment.model, random))
+    if waveform := segment.waveform:
+        steps, cutoff = _extremes(random, waveform.step_codes, -15360, 15360), random.choice((0, 3, 15))
+        segment = replace(segment, waveform=replace(waveform, step_codes=steps, cutoff=cutoff))
+    return replace(segment, **_whole_gates(len(segment.model.stems), segment.model.grid.length, random))
+
+
+def extreme_ear_segment(segment: EarSegment, random: Random, silent: bool = False) -> EarSegment:
+    """The waveform stream reads as noise too, unless it is to be `silent`."""
+    model, first = segment.model, segment.model.zones[0].zone
+    levels, envelopes = _extremes(random, model.levels, -80, 80), _extremes(random, model.envelopes, -32, 0)
+    zones, equaliser = tuple(_extreme_zone(part, random) for part in model.zones), _equaliser(first.frames, random)
+    model = replace(model, levels=levels, envelopes=envelopes, zones=zones, equaliser=equaliser or model.equaliser)
+    steps, waveforms = _extremes(random, segment.step_codes, -6144, 6144), segment.waveforms
+    if silent:
+        layouts = (zone_posterior(model, part, steps) for part in zones)
+        waveforms = tuple(ZoneWaveform(layout, 0 * old.values) for layout, old in zip(layouts, waveforms, strict=True))
+    segment = replace(segment, model=model, step_codes=steps, waveforms=waveforms)
+    fields = {"cutoff": random.choice((0, 7, 15)), "fill": random.choice((0, 15, 31))}
+    return replace(segment, **fields, **_whole_gates(model.stems, first.length, random))
+
+
+def _extremes(random: Random, like: Any, low: int, high: int) -> Ints:
+    """Return the values as they are, all at one limit, or each at either limit or anywhere between."""
+    rng, shape = np.random.default_rng(random.getrandbits(32)), np.shape(like)
+    options = like, like, low, high, rng.choice((low, high), shape), rng.integers(low, high + 1, shape)
+    return np.broadcast_to(random.choice(options), shape).astype(np.int32)
+
+
+def _extreme_source(source: Factors | LogFactors, random: Random) -> Any:
+    ranges = {
+        LevelFactors: [(0, 31), (0, 31), (-240, 240), (-60, 60), (0, 15), (0, 1023), (-32, 0)],
+        LogFactors: [(-4095, 4095), (-4095, 4095), (-64, 64), (0, 1023)],
+    }
+    limited = zip(vars(source).values(), ranges.get(type(source), [(0, 1)] * 2), strict=True)
+    return type(source)(*(_extremes(random, values, *ends) for values, ends in limited))
+
+
+def _extreme_zone(part: ZoneModel, random: Random) -> ZoneModel:
+    hearing = Hearing(*(_extremes(random, curve, -64, 64) for curve in vars(part.hearing).values()))
+    return ZoneModel(part.zone, hearing, tuple(_extreme_source(source, random) for source in part.sources))
+
+
+def _equaliser(frames: int, random: Random) -> Equaliser | None:
+    if random.random() >= 0.4:
+        return None
+    bands = _extremes(random, np.full((2, 24), 1024), -16384, 16384)
+    return Equaliser(random.choice((-24, 0, 24)), bands, _extremes(random, np.full(frames, 64), -1024, 1024))
+
+
+def _extreme_model(model: Model, random: Random) -> Model:
+    *stems, hidden = (source and _extreme_source(source, random) for source in (*model.stems, model.hidden))
+    equaliser, count = _equaliser(model.grid.frames, random), sum(len(x.gains) for x in model.sources)
+    model = replace(model, stems=tuple(stems), hidden=hidden, equaliser=equaliser or model.equaliser)
+    if random.random() < 0.4:
+        measure, side = random.choice(list(Measure)), random.choice(list(Side))
+        constraint = random.choice((None, Constraint(measure, random.random() < 0.5, random.randrange(3), side)))
+        run = random.choice((0, 1, 5, 20, 255)), random.randrange(3), random.randrange(4)
+        targets = _extremes(random, np.full(count, 128), 0, 255)
+        model = replace(model, refinement=Refinement(*run, constraint, random.choice((0, 6, 12)), targets))
+    return model
+
+
+def _whole_gates(stems: int, length: int, random: Random) -> dict[str, Any]:
+    """Return, at times, a segment's fields for gates that cover all of it."""
+    if random.random() >= 0.3:
+        return {}
+    end = (length + 2 * OVERLAP) // 64 * 64
+    gates = tuple(Gate(stem, 0, end, random.randrange(4)) for stem in range(stems) if random.random() < 0.7)
+    return {"gates": gates, "shares": tuple(random.choice((0, 15)) for _ in range(stems))}
