@@ -1,11 +1,13 @@
 """Small songs in the public API's shapes, and the SDR worked out apart from the product."""
 
 import numpy as np
+import pytest
 
 import iss_codec
 from iss_codec.synthetic import synthesise_song
 
 RATE = 16000
+both_tunings = pytest.mark.parametrize("tune", ["ear", "sdr"])
 
 
 def song(seconds=2.0, channels=2, seed=0, rate=RATE):

@@ -47,7 +47,7 @@ def side_file(
 ):
     names = names or [str(stem).encode() for stem in range(stems)]
     payloads = [payload(components=[None] * len(names))] if payloads is None else payloads
-    fields = [("g", 7, tools), ("u", 18, rate), ("u", 1, channels - 1), ("u", 5, len(names) - 1)]
+    fields = [("g", 7, tools), ("u", 18, rate), ("u", 1, channels - 1), ("u", 5 + (version == 2), len(names) - 1)]
     fields += [("g", 20, length), ("g", 5, units), *(("blob", 3, name) for name in names), ("blob", 6, fingerprint)]
     fields += [("g", 12, len(each)) for each in payloads]
     fields += [("g", 0, len(chunks)), *(("blob", 6, chunk) for chunk in chunks)]

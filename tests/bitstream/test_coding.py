@@ -10,7 +10,7 @@ from iss_codec.bitstream.arithmetic import Coder
 from iss_codec.bitstream.fields import FieldReader, FieldWriter
 from iss_codec.bitstream.planes import code_plane, new_table
 from iss_codec.bitstream.series import SeriesCoder
-from iss_codec.bitstream.waveform import read_waveform, write_waveform
+from iss_codec.bitstream.waveform import read_waveforms, write_waveforms
 from iss_codec.model.posterior import posterior
 from iss_codec.model.structure import Grid
 from iss_codec.support.errors import FormatError
@@ -118,7 +118,7 @@ def test_waveforms_come_back_whatever_the_model_expects(seed, channels, octave, 
     layout = posterior(level_model(rng, Grid(8000, channels, 300, 128, 12), [2, 1]), np.full(2, 256 * octave), 3)
     values = trellis_values(rng, layout, largest)
     written = values.copy()
-    np.testing.assert_array_equal(read_waveform(layout, write_waveform(layout, written)), values)
+    np.testing.assert_array_equal(read_waveforms([layout], write_waveforms([layout], [written]))[0], values)
     np.testing.assert_array_equal(written, values)
 
 

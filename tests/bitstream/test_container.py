@@ -41,7 +41,8 @@ def test_the_header_and_the_payloads_come_back(header, data):
     container.check()
     assert container.header == header
     assert [container.payload(index) for index in range(header.segments)] == payloads
-    assert container.tools == np.bitwise_or.reduce([each[0] >> 1 for each in payloads])
+    flags = np.array([each[0] >> 1 for each in payloads])
+    assert container.tools == np.bitwise_or.reduce(np.where(flags & 33 == 33, flags - 33 + 128, flags))
     plain = read_file(container.data)
     assert (tuple(plain.names), tuple(plain.colours), plain.payloads) == (header.names, header.colours, payloads)
 
@@ -73,7 +74,7 @@ def test_a_damaged_segment_is_named_by_its_time_and_spares_the_others():
     [
         (side_file(version=3), "newer", "format version 3"),
         (b"\x89ISS\x07 and anything", "newer", "format version 7"),
-        (side_file(tools=1 << len(Tool)), "newer", "coding tool 7"),
+        (side_file(tools=1 << len(Tool)), "newer", "coding tool 8"),
         (side_file(chunks=[b"note", b"Gain\x01"]), "newer", "the chunk Gain"),
         (side_file(version=0), "corrupt", "the format version is 0"),
         (GOOD + b"\0\0", "corrupt", "2 bytes follow"),

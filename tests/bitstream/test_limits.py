@@ -9,7 +9,7 @@ import pytest
 
 import iss_codec
 from iss_codec.bitstream import limits
-from iss_codec.bitstream.container import Tool, read_container, write_container
+from iss_codec.bitstream.container import EAR_SWITCH, Tool, read_container, write_container
 from iss_codec.bitstream.payload import read_outline, read_segment, write_payload
 from iss_codec.decoder.song import decode_range
 from iss_codec.match.fingerprint import make_fingerprint
@@ -19,7 +19,7 @@ from iss_codec.model.structure import Grid
 from iss_codec.support.errors import FormatError
 from iss_codec.support.limits import MAX_CHANNELS, MAX_RATE, MAX_SECONDS, MAX_STEMS
 from iss_codec.support.signal import ArraySignal
-from tests.bitstream.files import payload, side_file
+from tests.bitstream.files import pack, payload, side_file
 from tests.conformance.vectors import load
 from tools.plain_decoder import segment as plain
 from tools.plain_decoder.container import Refusal, read_file
@@ -35,9 +35,9 @@ def memory_under(limit):
         tracemalloc.stop()
 
 
-def one_segment(*, blocks=1, channels=1, declared=127, components=(1,), **rest):
+def one_segment(*, blocks=1, channels=1, declared=127, components=(1,), version=1, **rest):
     shape = {"stems": len(components), "channels": channels, "length": 16384 * blocks, "units": blocks}
-    return side_file([payload(components=components, **rest)], tools=declared, **shape)
+    return side_file([payload(components=components, **rest)], tools=declared, version=version, **shape)
 
 
 def refining(iterations=1, beta=0, power=0, weight=0, **rest):
@@ -45,13 +45,37 @@ def refining(iterations=1, beta=0, power=0, weight=0, **rest):
     return one_segment(tools=Tool.REFINEMENT, fields=fields + [("u", 8, 0)] * bool(power), **rest)
 
 
-def gated(counts, length=1):
+def gated(counts, length=1, version=1):
     gate = [("u", 2, 0), ("g", 14, 0), ("g", 13, length - 1)]
     fields = [field for count in counts for field in [("u", 4, 0), ("g", 0, count), *gate * count]]
-    return one_segment(tools=Tool.GATES, components=[0] * len(counts), fields=fields)
+    return one_segment(tools=Tool.GATES, components=[0] * len(counts), fields=fields, version=version)
+
+
+def for_ear(
+    zones=((128, 12, 0, None),), components=(0,), tools=0, step=0, active=1, declared=255, blocks=1, channels=1
+):
+    """Each zone is (hop, bands, first, stop), and the last has no stop."""
+    fields = [("u", 7, EAR_SWITCH | tools), *[("u", 1, active)] * len(components), ("u", 2, len(zones) - 1)]
+    for hop, bands, first, stop in zones:
+        fields += [("u", 3, hop.bit_length() - 8), ("u", 8, bands - 1), ("g", 4, first)]
+        fields += [("g", 4, stop)] * (stop is not None) + [("g", 1, count) for count in components]
+    data = pack(*fields, *[("u", 14, step)] * len(components), ("u", 9, 0), ("g", 8, 0))
+    shape = {"stems": len(components), "channels": channels, "length": 16384 * blocks, "units": blocks}
+    return side_file([data], tools=declared, **shape)
 
 
 LIMITS = [
+    ("the header does not list", lambda n: for_ear(declared=n), Tool.EAR, 127),
+    ("without stems uses a tool", lambda n: for_ear(active=n), 1, 0),
+    ("a refinement or a correction", lambda n: for_ear(tools=n), 0, Tool.REFINEMENT),
+    ("a refinement or a correction", lambda n: for_ear(tools=n), 0, Tool.CORRECTION),
+    ("the end of a zone", lambda n: for_ear([(128, 12, n, None)]), 116, 117),
+    ("the end of a zone", lambda n: for_ear([(256, 12, 4, n), (128, 1, 0, None)]), 16, 15),
+    ("the end of a zone", lambda n: for_ear([(256, 12, 4, n), (128, 1, 0, None)]), 256, 257),
+    ("number of cells", lambda n: for_ear([(128, 100, 0, 128), (128, n, 0, None)], blocks=64, channels=2), 28, 29),
+    ("a source's number of components", lambda n: for_ear(components=[n]), 32, 33),
+    ("a segment's factors", lambda n: for_ear(components=[32, 32, 32, n], blocks=64), 31, 32),
+    ("a step", lambda n: for_ear(step=n), 12288, 12289),
     ("the number of bands", lambda n: one_segment(bands=n), 12, 11),
     ("the number of bands", lambda n: one_segment(bands=n), 128, 129),
     ("the number of bands", lambda n: one_segment(blocks=64, channels=2, components=[0] * 4, bands=n), 32, 33),
@@ -70,7 +94,7 @@ LIMITS = [
     ("the start of a stream", lambda n: one_segment(tools=Tool.EQUALISER, sizes=[n], streams=b"abc"), 3, 4),
     ("the header does not list", lambda n: one_segment(tools=Tool.BINARY, declared=n), 1, 126),
     ("without stems uses a tool", lambda n: one_segment(tools=n, components=[None]), 0, Tool.HIDDEN),
-    ("waveform over binary", lambda n: one_segment(tools=n | Tool.WAVEFORM, fields=[("u", 19, 0)]), 0, Tool.BINARY),
+    ("number of gates", lambda n: gated([4096, n] + [0] * 31, version=2), 128, 129),
 ]
 
 
@@ -86,14 +110,15 @@ def test_each_limit_is_where_it_is_stated_and_is_checked_before_allocation(cause
 
 def test_the_longest_and_widest_song_fits():
     segment_length = limits.MAX_SEGMENT_SAMPLES // (MAX_STEMS * MAX_CHANNELS)
-    assert segment_length * limits.MAX_SEGMENTS >= MAX_SECONDS * MAX_RATE
+    assert segment_length * 2 * limits.MAX_SEGMENTS >= MAX_SECONDS * MAX_RATE
 
 
 @pytest.mark.parametrize("hop", [128 << octave for octave in range(8)])
 @pytest.mark.parametrize("length", [1, 16384, 1 << 17])
 def test_the_most_sources_can_each_have_a_component_and_an_iteration(hop, length):
+    """No search asks for more than 512 bands."""
     grid = Grid(44100, MAX_CHANNELS, length, hop, 12)
-    grid = replace(grid, bands=limits.most_bands(grid, MAX_STEMS + 1))
+    grid = replace(grid, bands=min(limits.most_bands(grid, MAX_STEMS + 1), 512))
     assert grid.bands >= 12
     assert limits.most_components(grid) > MAX_STEMS
     assert limits.most_iterations(grid, limits.most_components(grid)) >= 1
@@ -125,7 +150,8 @@ def test_a_segment_with_the_most_samples_and_cells_takes_under_300_mb():
     planes = {"bases": np.ones((2, 2, grid.bands), int), "gains": np.ones((2, grid.frames), int)}
     source = replace(small.model.stems[0], envelope=np.zeros(grid.blocks, int), **planes)
     model = replace(small.model, grid=grid, stems=(source,) * 4, hidden=source, correction=None)
-    waveform = Waveform(posterior(model, np.full(4, 15360), 0), np.zeros((grid.frames, 10, grid.hop), np.int32))
+    steps = np.full(4, 15360)
+    waveform = Waveform(steps, 0, posterior(model, steps, 0), np.zeros((grid.frames, 10, grid.hop), np.int32))
     data = write_container(header, [write_payload(Segment(model, waveform, (Gate(0, 0, 1 << 20),), (0,) * 4))])
     mixture = ArraySignal(np.ones((2, header.length), np.float32), header.rate)
     with memory_under(300e6):
@@ -141,7 +167,9 @@ def loudest_waveform(gated):
     *stems, hidden = (replace(source, scales=source.scales * 0 + 240) for source in model.sources)
     model = replace(model, stems=tuple(stems), hidden=hidden)
     layout = posterior(model, np.full(2, 15360), 15)
-    waveform = Waveform(layout, np.full((*layout.steps.shape, model.grid.hop), 2**30 - 2, np.int32))
+    waveform = Waveform(
+        np.full(2, 15360), 15, layout, np.full((*layout.steps.shape[:2], model.grid.hop), 2**30 - 2, np.int32)
+    )
     gates = (Gate(0, 0, 2000), Gate(1, 0, 2000)) if gated else ()
     mark = make_fingerprint(ArraySignal(vector.mixture.T * 2.0**-20, vector.rate), 36)
     header = replace(container.header, fingerprint=mark)

@@ -3,19 +3,22 @@
 from dataclasses import is_dataclass, replace
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import iss_codec
 from iss_codec.bitstream.container import read_container, write_container
+from iss_codec.bitstream.ear.zoned_payload import write_ear_payload
 from iss_codec.bitstream.payload import read_outline, read_segment, write_payload
 from iss_codec.decoder.song import decode_range
+from iss_codec.model.ear.zones import Zone
 from iss_codec.model.posterior import posterior
 from iss_codec.model.segment import GATE_GRID, OVERLAP, Gate, Segment, Waveform
 from iss_codec.model.structure import BinaryFactors, Correction, Equaliser, Header, Model, Refinement
 from iss_codec.nmf.constraints import Constraint, Measure, Side
 from iss_codec.support.signal import ArraySignal
-from tests.model.models import level_model, seeds, trellis_values
+from tests.model.models import ear_segment, level_model, seeds, trellis_values
 from tools.plain_decoder import synthesis
 from tools.plain_decoder.container import read_file
 
@@ -63,8 +66,9 @@ def segments(draw):
         )
     segment = Segment(model)
     if not model.is_binary and flag():
-        layout = posterior(model, rng.integers(-1500, -900, len(model.active)), draw(st.integers(0, 15)))
-        segment = replace(segment, waveform=Waveform(layout, trellis_values(rng, layout, 30)))
+        steps, cutoff = rng.integers(-1500, -900, len(model.active)), draw(st.integers(0, 15))
+        layout = posterior(model, steps, cutoff)
+        segment = replace(segment, waveform=Waveform(steps, cutoff, layout, trellis_values(rng, layout, 30)))
     if flag() and (gates := tuple(random_gates(rng, len(names), grid.length))):
         segment = replace(segment, gates=gates, shares=tuple(rng.integers(0, 16, len(names)).tolist()))
     return header, segment
@@ -87,6 +91,17 @@ def assert_same(found, expected):
 def test_a_segment_comes_back_and_all_its_bits_are_counted(pair):
     header, segment = pair
     data = write_container(header, [write_payload(segment)])
+    assert_same(read_segment(read_outline(read_container(data), 0)), segment)
+    assert sum(iss_codec.info(data)["bits"].values()) == 8 * len(data)
+
+
+@pytest.mark.parametrize(("channels", "hidden"), [(1, True), (2, False)])
+@given(seeds)
+def test_a_segment_for_the_ear_comes_back_and_all_its_bits_are_counted(channels, hidden, seed):
+    header = Header(8000, channels, 900, 16384, ("a", "b"), (None, None), b"")
+    zones = [Zone(8000, channels, 900, *zone) for zone in ((512, 9, 0, 40), (128, 7, 10, 128))]
+    segment = ear_segment(np.random.default_rng(seed), zones, 2, hidden)
+    data = write_container(header, [write_ear_payload(segment)])
     assert_same(read_segment(read_outline(read_container(data), 0)), segment)
     assert sum(iss_codec.info(data)["bits"].values()) == 8 * len(data)
 

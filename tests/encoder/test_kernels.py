@@ -3,7 +3,8 @@ import itertools
 import numpy as np
 import pytest
 
-from iss_codec.bitstream.waveform import read_waveform, write_waveform
+from iss_codec.bitstream.waveform import read_waveforms, write_waveforms
+from iss_codec.dsp.bands import covariances
 from iss_codec.encoder.coding.quantise import quantise
 from iss_codec.encoder.fit import coding_cost as objective
 from iss_codec.encoder.fit import solvers as kernels
@@ -72,10 +73,10 @@ def test_weights_are_the_curvature_of_the_coding_cost():
 def test_trellis_beats_the_best_scalar_quantiser_on_gaussian_noise():
     spread, shape = 10.0, (20, 1, 1024)
     coefficients = (spread * np.random.default_rng(0).standard_normal(shape)).astype(np.float32)
-    layout = Posterior(None, 3, np.array([0, 1024]), None, np.ones((20, 1)), np.full((20, 1, 1), spread), *[None] * 3)
+    layout = Posterior(np.array([0, 1024]), None, None, np.ones((20, 1, 1)), np.full((20, 1, 1), spread), *[None] * 3)
     values = quantise(coefficients, layout)
-    data = write_waveform(layout, values)
-    np.testing.assert_array_equal(read_waveform(layout, data), values)
+    data = write_waveforms([layout], [values])
+    np.testing.assert_array_equal(read_waveforms([layout], data)[0], values)
     error = np.mean((coefficients - values * np.where(abs(values) == 1, SMALLEST_VALUE, 1)) ** 2)
     bound = 20 * np.log10(2) * 8 * len(data) / values.size
     scalar_loss = 10 * np.log10(np.pi * np.e / 6)
@@ -87,8 +88,10 @@ def test_a_panned_source_lies_on_its_first_axis(degrees):
     grid, angle = Grid(8000, 2, 4096, 128, 24), np.radians(degrees)
     mono = 50 * np.random.default_rng(0).standard_normal((2, 1, grid.frames, grid.hop))
     spectrum = (mono * np.array([np.cos(angle), np.sin(angle)])[:, None, None]).astype(np.float32)
-    covariance = spatial.covariances(spectrum, grid)
-    first, second = spatial.axis_magnitudes(covariance, spatial.choose_angles(covariance, grid), grid)
+    covariance = covariances(spectrum, grid.edges)
+    first, second = np.sqrt(
+        spatial.axis_powers(covariance, spatial.choose_angles(covariance, grid, np.arange(grid.bands)), 2)
+    )
     powers = np.add.reduceat((mono**2).mean(axis=(0, 1)), grid.edges[:-1], axis=1) / np.diff(grid.edges)
     np.testing.assert_allclose(first**2, powers, rtol=1e-3)
     assert (second < 3e-3 * first).all()

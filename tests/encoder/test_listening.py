@@ -6,33 +6,36 @@ import pytest
 from iss_codec.encoder import levels
 from iss_codec.encoder import song as song_encoder
 from iss_codec.encoder.coding import layers as segment
-from tests.songs import RATE, mix, round_trip, sdr, song
+from tests.songs import RATE, both_tunings, mix, round_trip, sdr, song
 
 
-def test_digital_silence_decodes_to_zeros_even_across_segments(monkeypatch):
+@both_tunings
+def test_digital_silence_decodes_to_zeros_even_across_segments(monkeypatch, tune):
     monkeypatch.setattr(song_encoder, "LONGEST_SEGMENT", 16384)
     stems = song(5, seed=1)
     stems["keys"][16384 - 100 : 3 * 16384 + 200] = 0
     stems["bass"][5003:7001] = 0
-    decoded = round_trip(stems)[1]
+    decoded = round_trip(stems, tune=tune)[1]
     assert not decoded["keys"][16384 - 100 : 3 * 16384 + 200].any()
     assert not decoded["bass"][5003:7001].any()
     np.testing.assert_allclose(mix(decoded), mix(stems), atol=1e-5)
 
 
-def test_a_quiet_stem_gets_its_share(musdb_clip):
+@both_tunings
+def test_a_quiet_stem_gets_its_share(musdb_clip, tune):
     stems = {name: stem[50000:150000] for name, stem in musdb_clip[0].items()}
     stems["vocals"] = stems["vocals"] * 1e-4
-    assert sdr(stems["vocals"], round_trip(stems, 44100)[1]["vocals"]) > 10
+    assert sdr(stems["vocals"], round_trip(stems, 44100, tune=tune)[1]["vocals"]) > 10
 
 
-def test_a_quiet_passage_gets_its_share(musdb_clip, monkeypatch):
+@both_tunings
+def test_a_quiet_passage_gets_its_share(musdb_clip, monkeypatch, tune):
     stems, passage = {name: stem.copy() for name, stem in musdb_clip[0].items()}, slice(80000, 190000)
     for stem in stems.values():
         stem[passage] *= 0.03
 
     def quality():
-        decoded = round_trip(stems, 44100)[1]
+        decoded = round_trip(stems, 44100, tune=tune)[1]
         return np.mean([sdr(stems[name][passage], decoded[name][passage]) for name in stems])
 
     shaped = quality()
@@ -49,7 +52,7 @@ def test_hits_do_not_smear_ahead_of_their_onsets(monkeypatch):
     stems["drums"], ahead = drums, (onsets[:, None] - np.arange(1, RATE // 50)).ravel()
 
     def pre_echo():
-        return np.sum((round_trip(stems, bitrate=12)[1]["drums"] - drums)[ahead] ** 2)
+        return np.sum((round_trip(stems, bitrate=12, tune="sdr")[1]["drums"] - drums)[ahead] ** 2)
 
     gated = pre_echo()
     monkeypatch.setattr(segment, "onset_gates", lambda *_: [])

@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 import iss_codec
-from tests.songs import RATE, mix, round_trip, scores, sdr, song
+from tests.songs import RATE, both_tunings, mix, round_trip, scores, sdr, song
 
 STEMS = song(1.5)
 SUM = mix(STEMS)
@@ -19,7 +19,7 @@ SONGS = {
     "one stem at -80 dB": STEMS | {"keys": 1e-4 * STEMS["keys"]},
     "shorter than a window": {name: stem[300:400] for name, stem in STEMS.items()},
     "one sample": {name: stem[300:301] for name, stem in STEMS.items()},
-    "32 stems": {f"stem {n}": np.roll(list(STEMS.values())[n % 4], 211 * n, axis=0)[:6000] for n in range(32)},
+    "64 stems": {f"stem {n}": np.roll(list(STEMS.values())[n % 4], 211 * n, axis=0)[:6000] for n in range(64)},
 }
 MIXTURES = {
     "louder": 2 * SUM,
@@ -36,9 +36,16 @@ def test_any_song_meets_its_sdr(kind):
     assert scores(SONGS[kind], round_trip(SONGS[kind], sdr=25)[1]).min() >= 25
 
 
+@both_tunings
 @pytest.mark.parametrize("kind", SONGS)
-def test_any_song_encodes_at_the_default_rate(kind):
-    assert scores(SONGS[kind], round_trip(SONGS[kind])[1]).mean() > 2
+def test_any_song_encodes_at_the_default_rate(kind, tune):
+    assert scores(SONGS[kind], round_trip(SONGS[kind], tune=tune)[1]).mean() > 2
+
+
+@pytest.mark.parametrize("kind", MIXTURES)
+def test_any_mixture_does_for_the_ear_at_least_what_no_mixture_does(kind):
+    alone = np.mean([sdr(stem, round_trip({"a": stem}, mixture=0 * SUM)[1]["a"]) for stem in STEMS.values()])
+    assert scores(STEMS, round_trip(STEMS, mixture=MIXTURES[kind])[1]).mean() > alone - 1
 
 
 @pytest.mark.parametrize("kind", MIXTURES)

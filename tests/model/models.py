@@ -3,7 +3,10 @@
 import numpy as np
 from hypothesis import strategies as st
 
+from iss_codec.bitstream.ear.zoned_payload import coded_part
 from iss_codec.bitstream.trellis import NEXT_STATE
+from iss_codec.model.ear.audibility import zone_posterior
+from iss_codec.model.ear.zones import EarModel, EarSegment, Hearing, LogFactors, ZoneModel, ZoneWaveform
 from iss_codec.model.structure import CENTRE_ANGLE, GROUPS, LevelFactors, Model
 
 seeds = st.integers(0, 2**32 - 1)
@@ -27,9 +30,40 @@ def level_model(rng, grid, counts, hidden=None):
     return Model(grid, tuple(stems), hidden)
 
 
+def log_factors(rng, zone, count):
+    angles = rng.integers(0, 1024, zone.bands) if zone.channels == 2 else np.full(zone.bands, CENTRE_ANGLE)
+    bases, gains = (
+        rng.integers(-5, 6, (1 + count, zone.channels, zone.bands)),
+        rng.integers(-9, 10, (count, zone.frames)),
+    )
+    return LogFactors(bases, gains, np.append(28, rng.integers(0, 14, count)), angles)
+
+
+def ear_model(rng, zones, stems, hidden=False):
+    def part(zone):
+        sources = tuple(log_factors(rng, zone, count) for count in rng.integers(0, 4, stems + hidden))
+        return ZoneModel(zone, Hearing(rng.integers(-4, 12, zone.bands), rng.integers(-25, -5, zone.bands)), sources)
+
+    levels, envelopes = rng.integers(-10, -4, stems + hidden), rng.integers(-5, 1, (stems, zones[0].blocks))
+    return EarModel(stems, list(range(stems)), levels, envelopes, tuple(map(part, zones)))
+
+
+def ear_segment(rng, zones, stems, hidden=False):
+    model, steps, (cutoff, fill) = (
+        ear_model(rng, zones, stems, hidden),
+        rng.integers(-300, 600, stems),
+        rng.integers(0, 16, 2),
+    )
+    layouts = [zone_posterior(model, part, steps) for part in model.zones]
+    waveforms = (ZoneWaveform(layout, trellis_values(rng, coded_part(layout, cutoff), 3)) for layout in layouts)
+    return EarSegment(model, steps, int(cutoff), int(fill), tuple(waveforms))
+
+
 def trellis_values(rng, layout, largest):
     """Values [T, K, hop] that follow the trellis, from indices of any size up to `largest`."""
-    coded = np.repeat(layout.spreads, np.diff(layout.edges), axis=-1) > 0
+    coded = np.pad(
+        np.repeat(layout.spreads, np.diff(layout.edges), axis=-1) > 0, ((0, 0), (0, 0), (layout.edges[0], 0))
+    )
     values = np.zeros(coded.shape, np.int32)
     for row, bins in zip(values.reshape(-1, coded.shape[-1]), coded.reshape(-1, coded.shape[-1]), strict=True):
         state, indices = 0, np.rint(largest * rng.choice([0, 1e-6, 0.01, 0.3, 1], bins.sum())).astype(int)

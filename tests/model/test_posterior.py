@@ -23,7 +23,7 @@ def layouts(draw, cutoffs=(15,)):
 
 def mixing(model, layout, t, f):
     """A [C, K], which takes the axes, in steps, to the mixture."""
-    return (layout.steps[t, :, None] * layout.axes[:, : model.grid.channels, f]).T
+    return (layout.steps[t] * layout.axes[:, : model.grid.channels, f]).T
 
 
 def vectors(model, layout, t, f):
@@ -47,12 +47,13 @@ def test_the_basis_is_orthonormal_and_in_the_null_space_of_the_mixture(pair):
         np.testing.assert_allclose(a @ rows.T / np.abs(a).max(), 0, atol=1e-5)
 
 
-@given(layouts(cutoffs=(0, 3, 15)))
-def test_spreads_are_those_of_the_posterior_covariance_down_to_the_cutoff(pair):
-    model, layout = pair
-    variances, least = prior.variances(model.sources, model.grid), 0.5**layout.cutoff
+@pytest.mark.parametrize("cutoff", [0, 3, 15])
+@given(st.data())
+def test_spreads_are_those_of_the_posterior_covariance_down_to_the_cutoff(cutoff, data):
+    model, layout = data.draw(layouts(cutoffs=(cutoff,)))
+    variances, least = prior.variances(model.sources, model.grid), 0.5**cutoff
     for t, f in np.ndindex(layout.coded.shape):
-        a, v = mixing(model, layout, t, f), np.diag(variances[t, :, f] / layout.steps[t] ** 2)
+        a, v = mixing(model, layout, t, f), np.diag(variances[t, :, f] / layout.steps[t, :, 0] ** 2)
         covariance = v - v @ a.T @ np.linalg.solve(a @ v @ a.T, a @ v)
         slots, rows = vectors(model, layout, t, f)
         expected = np.zeros(len(v))
@@ -71,19 +72,19 @@ def test_project_and_expand_apply_the_vectors_and_their_transposes(pair, seed):
     (model, layout), rng = pair, np.random.default_rng(seed)
     stems, channels = len(model.stems), model.grid.channels
     errors = rng.standard_normal((stems, channels, 2, 128), np.float32)
-    values = rng.integers(-3, 4, (*layout.steps.shape, 128), np.int32)
+    values = rng.integers(-3, 4, (*layout.steps.shape[:2], 128), np.int32)
     sources = np.concatenate([errors, -errors.sum(axis=0, keepdims=True)]).repeat(channels, axis=0)
     coefficients, expanded = np.zeros(values.shape), np.zeros((len(model.sources), channels, 2, 128))
     for t, f in np.argwhere(layout.coded):
         (slots, rows), bins = vectors(model, layout, t, f), slice(*layout.edges[f : f + 2])
-        axes, steps = layout.axes[:, :channels, f], layout.steps[t, :, None]
+        axes, steps = layout.axes[:, :channels, f], layout.steps[t]
         coefficients[t, slots, bins] = rows @ (np.einsum("kc,kcb->kb", axes, sources[: len(axes), :, t, bins]) / steps)
         own = values[t, slots, bins] * np.where(abs(values[t, slots, bins]) == 1, basis.SMALLEST_VALUE, 1)
         by_axis = axes[..., None] * (steps * (rows.T @ own))[:, None]
         expanded[:, :, t, bins] = by_axis.reshape(len(expanded), channels, channels, -1).sum(axis=1)
         values[t, layout.order[t, f, :channels], bins] = 0
     np.testing.assert_allclose(basis.project(errors, layout), coefficients, atol=1e-5 * abs(coefficients).max())
-    found = basis.expand(values, layout, stems, channels)
+    found = basis.expand(basis.dequantise(values), layout, stems, channels)
     np.testing.assert_allclose(found, expanded[:stems], atol=1e-5 * abs(expanded).max())
 
 
@@ -92,7 +93,7 @@ def test_projecting_undoes_expanding(pair, seed):
     model, layout = pair
     coded = np.repeat(layout.spreads, np.diff(layout.edges), axis=-1) > 0
     values = (2 * np.random.default_rng(seed).integers(-9, 10, coded.shape) * coded).astype(np.int32)
-    errors = basis.expand(values, layout, len(model.stems), model.grid.channels)
+    errors = basis.expand(basis.dequantise(values), layout, len(model.stems), model.grid.channels)
     np.testing.assert_allclose(basis.project(errors, layout), values, atol=2e-3)
 
 
@@ -106,7 +107,7 @@ def test_the_most_extreme_codes_give_a_finite_layout(channels):
     for (*stems, hidden), steps in product(product(sources, repeat=3), product((-15360, 15360), repeat=2)):
         layout = posterior(Model(grid, tuple(stems), hidden), np.array(steps), 15)
         assert np.isfinite(layout.spreads).all() and np.isfinite(layout.vectors).all()
-        assert np.isfinite(basis.expand(np.full((1, 3 * channels, 128), 2**30, np.int32), layout, 2, channels)).all()
+        assert np.isfinite(basis.expand(np.full((1, 3 * channels, 128), 2**30, np.float32), layout, 2, channels)).all()
 
 
 def test_invert_and_quadratic_follow_the_matrix_formulas():
