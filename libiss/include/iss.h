@@ -104,7 +104,8 @@ typedef struct iss_mixture {
 #define ISS_UNCHECKED 1u
 
 /* Gives the decoder its mixture, in place of any earlier one. A copy that was compressed, resampled, turned up or down,
- * or moved by up to 2.3 s is recognised and lined up. Other audio gives ISS_WRONG_MIXTURE, and leaves no mixture set. */
+ * or moved by up to 2.3 s is recognised and lined up. Other audio gives ISS_WRONG_MIXTURE, and leaves no mixture set.
+ */
 ISS_API iss_status iss_set_mixture(iss_decoder *decoder, const iss_mixture *mixture, unsigned flags);
 
 /* The mixture is iss_gain times the encoded one, iss_delay samples later, counted at the encoded sample rate. */

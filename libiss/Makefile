@@ -1,0 +1,78 @@
+# `make` builds libiss.a, the shared library and issdec. docs/libiss.md lists the other targets.
+CFLAGS ?= -O3
+CLANG ?= clang
+PREFIX ?= /usr/local
+OUT ?= .
+WASM ?= ../iss_codec/listen/decoder/iss.wasm
+WASI_SYSROOT ?= /usr
+SEED ?= 1
+RUNS ?= 1000000
+
+# The format needs every operation rounded on its own, hence no contraction. Without errno, sqrt is one instruction.
+NEEDED = -std=c11 -ffp-contract=off -fno-math-errno -fno-trapping-math -fvisibility=hidden -Iinclude
+WARNINGS = -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wstrict-prototypes -Wmissing-prototypes -Wvla
+POSIX = -D_POSIX_C_SOURCE=200809L -D_DARWIN_C_SOURCE -D_FILE_OFFSET_BITS=64
+SANITIZERS = -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all
+SHARED = libiss.$(if $(filter Darwin,$(shell uname -s)),dylib,so)
+
+SOURCES = $(sort $(wildcard src/*.c))
+COMMAND = $(sort $(wildcard command/*.c))
+HEADERS = $(wildcard include/*.h src/*.h command/*.h)
+C_FILES = $(wildcard */*.c)
+OBJECTS = $(SOURCES:%.c=$(OUT)/build/%.o)
+
+.PHONY: all install wasm fuzz lint clean
+
+all: $(OUT)/libiss.a $(OUT)/$(SHARED) $(OUT)/issdec
+
+$(OUT)/build/%.o: %.c $(HEADERS) Makefile
+	@mkdir -p $(@D)
+	$(CC) $(NEEDED) $(WARNINGS) $(if $(filter command/%,$<),$(POSIX),-DISS_BUILD -fPIC) $(CPPFLAGS) $(CFLAGS) -c $< -o $@
+
+$(OUT)/libiss.a: $(OBJECTS)
+	rm -f $@
+	$(AR) rcs $@ $^
+
+$(OUT)/$(SHARED): $(OBJECTS)
+	$(CC) -shared $(CFLAGS) $(LDFLAGS) $^ -lm -o $@
+
+$(OUT)/issdec: $(COMMAND:%.c=$(OUT)/build/%.o) $(OUT)/libiss.a
+	$(CC) $(CFLAGS) $(LDFLAGS) $^ -lm -o $@
+
+install: all
+	install -d $(addprefix $(DESTDIR)$(PREFIX)/,bin lib include)
+	install $(OUT)/issdec $(DESTDIR)$(PREFIX)/bin
+	install -m 644 $(OUT)/libiss.a $(OUT)/$(SHARED) $(DESTDIR)$(PREFIX)/lib
+	install -m 644 include/iss.h $(DESTDIR)$(PREFIX)/include
+
+# Compiled and linked in one step without optimising at the link, since clang would run any wasm-opt on the PATH there.
+wasm:
+	$(CLANG) --target=wasm32-wasi --sysroot=$(WASI_SYSROOT) $(NEEDED) $(WARNINGS) -DISS_BUILD -Xclang -O3 \
+	    -msimd128 -mbulk-memory -mnontrapping-fptoint -msign-ext -nostartfiles $(SOURCES) wasm/imports.c -lm -o $(WASM) \
+	    -Wl,--no-entry,--export-dynamic,--export=malloc,--export=free,--strip-all,--stack-first,-z,stack-size=262144
+
+# For the tests: a library that reports its symbols. It also stands for compilers without vector extensions.
+build/traced.so: $(SOURCES) checks/trace.c $(HEADERS) Makefile
+	@mkdir -p $(@D)
+	$(CC) $(NEEDED) $(WARNINGS) -DISS_BUILD -DISS_TRACE -DISS_PLAIN_C -O1 -fPIC -shared $(filter %.c,$^) -lm -o $@
+
+build/sanitized: $(SOURCES) $(COMMAND) $(HEADERS) Makefile
+	@mkdir -p $(@D)
+	$(CLANG) $(NEEDED) $(POSIX) $(SANITIZERS) $(filter %.c,$^) -lm -o $@
+
+build/fuzzer: $(SOURCES) checks/fuzz.c $(HEADERS) Makefile
+	@mkdir -p $(@D)
+	$(CLANG) $(NEEDED) $(SANITIZERS) -fsanitize=fuzzer -fno-sanitize-coverage=trace-cmp \
+	    -DFUZZING_BUILD_MODE_UNSAFE_FOR_PRODUCTION $(filter %.c,$^) -lm -o $@
+
+# Starts from the conformance vectors. What it finds lands in build/, and `build/fuzzer FILE` runs that again.
+fuzz: build/fuzzer
+	rm -rf build/corpus && mkdir build/corpus && cp ../tests/vectors/*.iss ../tests/master/vectors/*.iss build/corpus
+	build/fuzzer -seed=$(SEED) -runs=$(RUNS) -max_len=2048 -timeout=60 -artifact_prefix=build/ build/corpus
+
+lint:
+	clang-format --dry-run --Werror $(C_FILES) $(HEADERS)
+	clang-tidy --quiet $(filter-out wasm/%,$(C_FILES)) -- $(NEEDED) $(WARNINGS) $(POSIX) -DISS_TRACE
+
+clean:
+	rm -rf $(OUT)/build $(OUT)/libiss.a $(OUT)/$(SHARED) $(OUT)/issdec
