@@ -44,6 +44,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--literal", action="store_true", help="threshold unscaled factors and always run 100 iterations")
     add("--full-grid", action="store_true", help="try every combination of beta, weight and thresholds (slow)")
+    add("--mono", action="store_true", help="mix each stem down to mono, as the paper's songs are")
+    add("--bss-eval", action="store_true", help="score with BSS Eval's SDR, as the paper does")
 
 
 def run(args: argparse.Namespace) -> None:
@@ -51,13 +53,13 @@ def run(args: argparse.Namespace) -> None:
         raise IssError(f"--seconds is {args.seconds:g}; give a number above 0")
     for library in ("matplotlib", "statsmodels"):
         import_extra(library)
-    study = Study(sorted(set(args.sizes)), args.seconds, args.literal, args.full_grid)
+    study = Study(sorted(set(args.sizes)), args.seconds, args.literal, args.full_grid, args.mono, args.bss_eval)
     songs = name_songs(args.songs, note)
     with Outputs(args.force, protect=songs.values()) as outputs:
         data, third, fourth = (outputs.stage(args.output / name) for name in FILES)
         # Every song is read once beforehand, so that a bad one is refused before the long search.
         for name, path in songs.items():
-            for message in load_excerpt(path, study.seconds).notes:
+            for message in load_excerpt(path, study.seconds, study.mono).notes:
                 note(f"{name}: {message}")
         with progress_bar() as progress:
             text = as_json(measure_figures(songs, study, progress))

@@ -1,14 +1,17 @@
 import json
 from xml.etree import ElementTree
 
+import fast_bss_eval
 import numpy as np
 import pytest
 
 from iss_codec.cli.main import main
+from iss_codec.metrics.oracle import oracle
 from iss_codec.report.paper.drawings import LOOKS, PANELS, figure_3, figure_4
 from iss_codec.report.paper.experiments import CURVES
 from iss_codec.report.paper.measurements import loess, summarise_curve
-from tests.folders import write_song, write_stems
+from iss_codec.synthetic import synthesise_song
+from tests.folders import RATE, write_song, write_stems
 
 QUICK = ["--sizes", "2", "3", "--seconds", "1"]
 
@@ -70,6 +73,17 @@ def test_a_song_with_nothing_to_separate_leaves_one_line_and_no_files(tmp_path, 
     (line,) = capsys.readouterr().err.splitlines()
     assert str(solo) in line
     assert not (tmp_path / "out").exists()
+
+
+def test_the_papers_conditions_score_a_downmix_with_bss_eval(tmp_path):
+    stems = synthesise_song(1, RATE)
+    song = write_stems(tmp_path / "song", {name: stems[name] for name in list(stems)[:2]})
+    assert figures(song, "-o", tmp_path / "out", "--mono", "--bss-eval") == 0
+    (measured,) = json.loads((tmp_path / "out/figures.json").read_text())["songs"]
+    mono = np.stack(list(stems.values())[:2]).mean(axis=1, keepdims=True)
+    expected = fast_bss_eval.sdr(mono[:, 0].astype(float), oracle(mono, mono.sum(axis=0))[:, 0].astype(float))
+    assert measured["oracle_sdr"] == pytest.approx(expected.mean(), abs=0.01)
+    assert "BSS Eval's ΔSDR against the oracle, dB" in texts((tmp_path / "out/figure4.svg").read_text(encoding="utf-8"))
 
 
 def test_loess_keeps_a_line_and_smooths_noise():

@@ -13,21 +13,16 @@ import numpy as np
 
 from iss_codec.bitstream.container import write_container
 from iss_codec.bitstream.payload import write_payload
-from iss_codec.decoder.song import Decoder
 from iss_codec.delivery.collection import LoadedSong
 from iss_codec.encoder.paper import grid
 from iss_codec.encoder.paper.scene import observe
 from iss_codec.encoder.paper.sources import PAPER_THRESHOLDS
 from iss_codec.encoder.paper.trials import CHECKPOINTS, Recipe, Trials
-from iss_codec.metrics.bss import bss_eval
 from iss_codec.metrics.oracle import oracle
-from iss_codec.metrics.sdr import sdr
 from iss_codec.model.segment import Segment
 from iss_codec.report.paper.experiments import CURVES, PAPER_ITERATIONS
-from iss_codec.report.paper.measurements import load_excerpt, paper_task
-from iss_codec.support.arrays import Floats
+from iss_codec.report.paper.measurements import decoded, downmixed, load_excerpt, mean_sdr, paper_task
 from iss_codec.support.progress import silent
-from iss_codec.support.signal import ArraySignal
 
 LITERAL: grid.Axes = {
     "contrast": [0.0],
@@ -65,7 +60,7 @@ CONDITIONS = {
 
 def altered(song: LoadedSong, condition: Condition) -> LoadedSong:
     """Return the song as the condition wants it, with the stems' sum for a mixture."""
-    stems = song.stems.mean(axis=1, keepdims=True) if condition.mono else song.stems.copy()
+    stems = (downmixed(song) if condition.mono else song).stems.copy()
     stems[-1] *= 10 ** (condition.last_stem_db / 20)
     return replace(song, stems=stems, mixture=stems.sum(axis=0))
 
@@ -79,12 +74,6 @@ def search(trials: Trials, size: int, axes: grid.Axes) -> tuple[Recipe, Recipe]:
     return plain, min(plain, best, key=trials.cost)
 
 
-def mean_sdrs(stems: Floats, estimates: Floats) -> Floats:
-    """Return the means of SDR and of BSS Eval's SDR over the stems that are not silent."""
-    pairs = zip(map(sdr, stems, estimates), bss_eval(stems, estimates, sdr_only=True), strict=True)
-    return np.mean([(plain, bss.sdr) for plain, bss in pairs if plain is not None], axis=0)
-
-
 def measure(song: LoadedSong, size: int, condition: Condition) -> list[float]:
     """Return the ΔSDR without a constraint, the room, the gain, and the gain in BSS Eval's SDR."""
     task, objectives, _ = paper_task(song, silent)
@@ -96,10 +85,9 @@ def measure(song: LoadedSong, size: int, condition: Condition) -> list[float]:
         payloads.append([write_payload(Segment(trials.model(recipe))) for recipe in recipes])
         errors = scene.errors(scene.magnitudes(source.bases, source.gains, source.counts))
         room += trials.cost(recipes[0]) - objective.cost(errors)
-    mixture = ArraySignal(song.mixture, song.rate)
-    decoders = (Decoder(write_container(task.header, list(each)), mixture) for each in zip(*payloads, strict=True))
-    plain, best = (mean_sdrs(song.stems, np.concatenate(list(each.blocks()), axis=-1)) for each in decoders)
-    return [plain[0] - mean_sdrs(song.stems, oracle(song.stems, song.mixture))[0], room, *(best - plain)]
+    results = (decoded(write_container(task.header, list(each)), song) for each in zip(*payloads, strict=True))
+    plain, best = np.array([[mean_sdr(song.stems, each, bss) for bss in (False, True)] for each in results])
+    return [plain[0] - mean_sdr(song.stems, oracle(song.stems, song.mixture)), room, *(best - plain)]
 
 
 def main() -> None:

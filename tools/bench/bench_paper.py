@@ -18,10 +18,8 @@ from iss_codec.encoder.settings import DEFAULT_EFFORT, MAX_EFFORT, Settings
 from iss_codec.jobs.decoding import open_decoder
 from iss_codec.jobs.encoding import encode_files
 from iss_codec.metrics.oracle import oracle
-from iss_codec.metrics.sdr import sdr
 from iss_codec.report.paper.experiments import PLAIN, Study
-from iss_codec.report.paper.measurements import load_excerpt, measure_song
-from iss_codec.support.arrays import Floats
+from iss_codec.report.paper.measurements import downmixed, load_excerpt, mean_sdr, measure_song
 from iss_codec.support.progress import silent
 
 ORACLE_GAP_DB = 3.5
@@ -39,11 +37,6 @@ class Result:
     encode_speed: float
     encode_load: float
     decode_speed: float
-
-
-def mean_sdr(stems: Floats, estimates: Floats) -> float:
-    """Return the mean over the stems that are not silent."""
-    return float(np.mean([score for score in map(sdr, stems, estimates) if score is not None]))
 
 
 def measure(song: LoadedSong, kbps: float, effort: int) -> Result:
@@ -83,9 +76,9 @@ def bench(name: str, song: LoadedSong, args: argparse.Namespace) -> None:
         gap = measure(song, args.kbps, MAX_EFFORT).sdr - result.sdr
         report(name, f"effort {MAX_EFFORT} gains {gap:.3f} dB", f"at most {EFFORT_GAP_DB} dB", gap <= EFFORT_GAP_DB)
     for literal in (False, True) if args.constraints else ():
-        gains = measure_song(song, Study(sizes=[5], literal=literal), silent)["gains"]
+        gains = measure_song(downmixed(song), Study(sizes=[5], literal=literal, bss_eval=True), silent)["gains"]
         listed = ", ".join(f"{curve} {gain:+.2f}" for curve, gain in gains.items() if curve != PLAIN)
-        figure = f"{'literal' if literal else 'searched'} at I/M = 5: {listed}"
+        figure = f"{'literal' if literal else 'searched'} at I/M = 5, mono, BSS Eval: {listed}"
         report(name, figure, f"the paper's {PAPER_GAIN_DB:g} dB for G-S p=2", gains["G-S p=2"] >= PAPER_GAIN_DB)
 
 

@@ -20,7 +20,7 @@ LONG_SECONDS = 60
 BASELINE = "equal shares among those that play"
 
 
-def score_default(item: Mix, plays: Bools) -> dict[str, float]:
+def score_default(item: Mix, plays: Bools, weighted: bool = False) -> dict[str, float]:
     activity, analysis = labelling.labels(plays, item), Analysis(item.mixture, labelled_ntf.GRID)
     anonymous = {f"source{number}": spans for number, spans in enumerate(activity.values())}
     found, clues = labelled_ntf.factorise(analysis, activity)
@@ -28,6 +28,9 @@ def score_default(item: Mix, plays: Bools) -> dict[str, float]:
     for name, labels in (("the default", activity), ("the default, names that say nothing", anonymous)):
         portions = labelled_ntf.attribute(analysis, labels, clues).portions
         scores[name] = scoring.named_sdr(found._replace(portions_at=portions), item)
+    if weighted:
+        rival = labelled_ntf.decompose(item.mixture, activity, settings=GuidedSettings(purity=3, balance=0.66))
+        scores["the default with the paper's weights"] = scoring.named_sdr(rival, item)
     scores["each component whole to its label"] = scoring.named_sdr(found, item)
     if item.stems.shape[-1] <= LONG_SECONDS * item.rate:
         scores["oracle regrouping"] = scoring.named_sdr(scoring.oracle_grouped(found, item), item)
@@ -56,7 +59,7 @@ def main() -> None:
             continue
         fine.append(score_default(song, labelling.by_level(song, 0.25, 20)))
         arrangements = [labelling.arrangement(len(song.stems), random) for _ in range(ARRANGEMENTS)]
-        arranged.append(score_default(labelling.muted(song, arrangements[0]), arrangements[0]))
+        arranged.append(score_default(labelling.muted(song, arrangements[0]), arrangements[0], weighted=True))
         narrow = scoring.resampled(song, 16_000)
         weighted += [score_weightings(labelling.muted(narrow, plays), plays) for plays in arrangements]
     scoring.report("Each second within 30 dB of the stem's mean", coarse, BASELINE)

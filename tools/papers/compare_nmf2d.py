@@ -18,7 +18,7 @@ from iss_codec.separation.nmf2d.sliding_nmf import DEFAULT, SEPARABILITY_WEIGHT,
 from iss_codec.support.arrays import Floats
 
 INSTRUMENTS = ("piano", "trumpet", "violin")
-ROUNDS = 15
+ROUNDS = 10
 BEST = 5
 
 
@@ -60,15 +60,24 @@ PAPER_VARIANTS = {
 """Without the square above its line, eq. 63 gives a dominance of 1 at the paper's level, and so a target of 2."""
 
 
+DEFAULT_VARIANTS = {
+    "beta up to 1.3, adaptive lambda": DEFAULT._replace(beta_limit=1.3, sparsity=None),
+    "beta 1, adaptive lambda": DEFAULT._replace(beta_limit=None, sparsity=None),
+    "beta 1, lambda 1": DEFAULT._replace(beta_limit=None, sparsity=1.0),
+    "beta 1, no sparsity": DEFAULT._replace(beta_limit=None, sparsity=0.0),
+}
+
+
 def score_paper(item: scoring.Mix) -> dict[str, float]:
     found = {name: sliding_nmf.decompose(item.mixture, 2, settings) for name, settings in PAPER_VARIANTS.items()}
     return {name: scoring.bss_sdr(item.stems, scoring.estimates(BinaryMasked(*each))) for name, each in found.items()}
 
 
 def score_default(item: scoring.Mix, rival: bool = False) -> dict[str, float]:
-    found = {"the default": sliding_nmf.decompose(item.mixture, len(item.stems), DEFAULT)}
+    sources = len(item.stems)
+    found = {name: sliding_nmf.decompose(item.mixture, sources, each) for name, each in DEFAULT_VARIANTS.items()}
     if rival:
-        found["the method adaptive"] = smooth_nmf.decompose(item.mixture, len(item.stems))
+        found["the method adaptive"] = smooth_nmf.decompose(item.mixture, sources)
     scores = {name: scoring.matched_sdr(each, item) for name, each in found.items()}
     return {"do nothing": scoring.untouched_sdr(item)} | scores
 
@@ -84,9 +93,11 @@ def main() -> None:
     scoring.report(
         f"The best {BEST} of each kind, as in Table 4", [row for rows in ranked for row in rows[:BEST]], "beta 1"
     )
-    scoring.report("Sampled pairs", [score_default(item, rival=True) for item in pairs], "do nothing")
+    sampled = [score_default(item, rival=True) for item in pairs]
+    scoring.report("Sampled pairs", sampled, "do nothing")
     stems = [score_default(item) for song in songs for item in scoring.stem_pairs(song, 4)]
     scoring.report("Pairs of stems", stems, "do nothing")
+    scoring.report("All pairs", stems + sampled, "beta 1, no sparsity")
     scoring.report("Whole songs", [score_default(song) for song in songs], "do nothing")
 
 

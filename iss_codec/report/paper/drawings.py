@@ -43,7 +43,8 @@ def figure_4(document: Json) -> str:
             rate_axis(axes, [rate for curve in curves.values() for rate, _ in curve])
             axes.set_title(title)
             axes.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, fontsize=10)
-        panels[0].set_ylabel("ΔSDR against the oracle, dB")
+        measure = "BSS Eval's ΔSDR" if document["settings"].get("bss_eval") else "ΔSDR"
+        panels[0].set_ylabel(f"{measure} against the oracle, dB")
         return svg(drawing)
 
 

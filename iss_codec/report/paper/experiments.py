@@ -39,12 +39,17 @@ TRACED = (PLAIN, "TC", "G-TC p=2")
 
 @dataclass(frozen=True)
 class Study:
-    """The "settings" of figures.json. `literal` keeps to the paper's threshold rule and to 100 iterations."""
+    """The "settings" of figures.json. `literal` keeps to the paper's threshold rule and to 100 iterations.
+
+    The paper's songs are `mono`, and its SDR is that of `bss_eval`.
+    """
 
     sizes: Sequence[int] = PAPER_SIZES
     seconds: float = 20.0
     literal: bool = False
     full_grid: bool = False
+    mono: bool = False
+    bss_eval: bool = False
 
 
 def curve_payloads(scene: Scene, objective: Objective, study: Study) -> dict[tuple[str, int], bytes]:

@@ -10,17 +10,18 @@ import numpy as np
 from iss_codec.bitstream.container import write_container
 from iss_codec.decoder.song import Decoder
 from iss_codec.delivery.collection import LoadedSong, load_song
-from iss_codec.encoder.measure import stem_sdr
 from iss_codec.encoder.paper.objective import Objective
 from iss_codec.encoder.paper.scene import observe
 from iss_codec.encoder.paper.search import each_segment, survey
 from iss_codec.encoder.settings import Settings
 from iss_codec.encoder.song import prepare_task
 from iss_codec.encoder.task import INAUDIBLE, Task
+from iss_codec.metrics.bss import bss_eval
 from iss_codec.metrics.oracle import oracle
 from iss_codec.metrics.scores import Json, mean, rounded
+from iss_codec.metrics.sdr import sdr
 from iss_codec.report.paper.experiments import CURVES, PLAIN, Study, continuity_traces, curve_payloads
-from iss_codec.support.arrays import Floats
+from iss_codec.support.arrays import Bools, Floats
 from iss_codec.support.energy import energy
 from iss_codec.support.errors import IssError
 from iss_codec.support.extras import import_extra
@@ -36,18 +37,37 @@ _NOMINAL_KBPS = 0.5
 """For each stem. It only sets the size of the fingerprint in the header."""
 
 
-def load_excerpt(path: Path, seconds: float) -> LoadedSong:
+def load_excerpt(path: Path, seconds: float, mono: bool = False) -> LoadedSong:
     """Return the start of a song, or refuse one that has nothing to separate there."""
     song = load_song(path)
     length = max(round(min(seconds * song.rate, song.stems.shape[-1])), 1)
     song = replace(song, stems=song.stems[..., :length].copy(), mixture=song.mixture[..., :length].copy())
-    energies = np.array([energy(stem) for stem in song.stems])
-    if np.sum(energies > INAUDIBLE * energies.sum()) < 2 or not song.mixture.any():
+    if mono:
+        song = downmixed(song)
+    if _audible(song.stems).sum() < 2 or not song.mixture.any():
         raise IssError(
             f"{path} has no mixture of two audible stems in its first {length / song.rate:.3g} s; "
             "leave it out, or raise --seconds"
         )
     return song
+
+
+def downmixed(song: LoadedSong) -> LoadedSong:
+    """Return the song with the mean of its channels."""
+    return replace(song, stems=song.stems.mean(axis=1, keepdims=True), mixture=song.mixture.mean(axis=0, keepdims=True))
+
+
+def mean_sdr(stems: Floats, estimates: Floats, bss: bool = False) -> float:
+    """Return the mean SDR, or BSS Eval's, of estimates [J, C, n] over the stems that are audible in the song."""
+    heard = _audible(stems)
+    stems, estimates = stems[heard], estimates[heard]
+    scores = [each.sdr for each in bss_eval(stems, estimates, sdr_only=True)] if bss else map(sdr, stems, estimates)
+    return float(np.mean([score for score in scores if score is not None]))
+
+
+def decoded(data: bytes, song: LoadedSong) -> Floats:
+    """Return the stems [J, C, n] that the decoder makes of a file and the song's mixture."""
+    return np.concatenate(list(Decoder(data, ArraySignal(song.mixture, song.rate)).blocks()), axis=-1)
 
 
 def measure_figures(songs: Mapping[str, Path], study: Study, progress: Progress) -> Json:
@@ -58,7 +78,7 @@ def measure_figures(songs: Mapping[str, Path], study: Study, progress: Progress)
         def named(stage: str, done: int, total: int, number: int = len(measured) + 1) -> None:
             progress(f"song {number} of {len(songs)}: {stage}", done, total)
 
-        measured.append({"name": name, **measure_song(load_excerpt(path, study.seconds), study, named)})
+        measured.append({"name": name, **measure_song(load_excerpt(path, study.seconds, study.mono), study, named)})
     return {
         "format": "iss-figures",
         "version": VERSION,
@@ -80,17 +100,17 @@ def paper_task(song: LoadedSong, progress: Progress) -> tuple[Task, list[Objecti
 
 def measure_song(song: LoadedSong, study: Study, progress: Progress) -> Json:
     """Return one point for each curve and I / M, and the traces in the segment where most is at stake."""
-    stems, mixture = [ArraySignal(stem, song.rate) for stem in song.stems], ArraySignal(song.mixture, song.rate)
     task, objectives, expected = paper_task(song, progress)
     found = each_segment(task, "searching", lambda part: curve_payloads(observe(part), objectives[part.index], study))
-    best = _mean_sdr(task, stem_sdr(stems, [oracle(song.stems, song.mixture)]))
+    best = mean_sdr(song.stems, oracle(song.stems, song.mixture), study.bss_eval)
     points = []
     for done, (curve, size) in enumerate(found[0]):
         progress("measuring", done, len(found[0]))
         data = write_container(task.header, [payloads[curve, size] for payloads in found])
-        sdr = _mean_sdr(task, stem_sdr(stems, Decoder(data, mixture).blocks()))
-        rate = {"bytes": len(data), "kbps": round(task.header.kbps(len(data)) / len(stems), 5)}
-        points.append({"curve": curve, "size": size, **rate, "sdr": rounded(sdr), "delta_sdr": rounded(sdr - best)})
+        score = mean_sdr(song.stems, decoded(data, song), study.bss_eval)
+        rate = {"bytes": len(data), "kbps": round(task.header.kbps(len(data)) / len(song.stems), 5)}
+        quality = {"sdr": rounded(score), "delta_sdr": rounded(score - best)}
+        points.append({"curve": curve, "size": size, **rate, **quality})
     index = int(np.argmax([objective.stake(errors) for objective, errors in zip(objectives, expected, strict=True)]))
     traces = continuity_traces(observe(task.excerpt(index)), objectives[index], study)
     return {
@@ -116,8 +136,9 @@ def loess(rates: Sequence[float], values: Sequence[float]) -> list[tuple[float, 
     return list(zip(distinct.tolist(), smooth.round(3).tolist(), strict=True))
 
 
-def _mean_sdr(task: Task, sdr: Floats) -> float:
-    return float(sdr[task.audible].mean())
+def _audible(stems: Floats) -> Bools:
+    energies = np.array([energy(stem) for stem in stems])
+    return energies > INAUDIBLE * energies.sum()
 
 
 def _gain(points: Sequence[Json], curve: str) -> float | None:
