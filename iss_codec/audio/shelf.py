@@ -1,15 +1,20 @@
 """Keeping any number of signals at hand with a bounded number of open files and decoders."""
 
+import shutil
+import tempfile
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
 
+from iss_codec.audio.formats import container_of
 from iss_codec.audio.read import open_audio
 from iss_codec.audio.spool import BLOCK, Spool, SpooledSignal, interleave
 from iss_codec.support.arrays import Floats
 from iss_codec.support.signal import Signal
 
-_MOST_OPEN = 16
+_MOST_OPEN = 12
+_MOST_CACHED_BYTES = 1 << 30
+"""An encoder reads a stem several times, so FLAC is decoded only once while there is room to spare."""
 
 
 class Shelf:
@@ -22,11 +27,20 @@ class Shelf:
     def __init__(self, resources: ExitStack) -> None:
         self._resources = resources
         self._count = 0
+        self._room = min(_MOST_CACHED_BYTES, shutil.disk_usage(tempfile.gettempdir()).free // 4)
         self._spools: dict[int, Spool] = {}
 
     def open(self, path: Path) -> Signal:
         """Return a file's audio."""
-        return self.keep(lambda resources: resources.enter_context(open_audio(path)), path)
+        is_open = self._count < _MOST_OPEN
+        signal = self.keep(lambda resources: resources.enter_context(open_audio(path)), path)
+        size = 4 * signal.channels * signal.length
+        if is_open and size <= self._room and container_of(path) == "flac" and not isinstance(signal, SpooledSignal):
+            self._room -= size
+            blocks = (interleave(signal.read(start, start + BLOCK)) for start in range(0, signal.length, BLOCK))
+            spool = Spool(self._resources, signal.channels)
+            return SpooledSignal(self._resources, spool, blocks, signal.rate, signal.length)
+        return signal
 
     def keep(self, make: Callable[[ExitStack], Signal], path: Path | None = None) -> Signal:
         """Return the signal that `make` opens, which is all of `path` if that is given."""

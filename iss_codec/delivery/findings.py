@@ -14,7 +14,7 @@ from iss_codec.support.signal import Signal
 _NOTABLE_SHARE = 0.001
 _NOTABLE_DB = 0.1
 _ONE_GAIN_DB = 1.0
-_FEW_STEMS = 8
+_FEW_STEMS = 4
 
 
 def describe_relation(mixture: str, names: Sequence[str], fit: Regression) -> list[str]:
@@ -88,8 +88,9 @@ def _levels(names: Sequence[str], fit: Regression) -> list[str]:
     changes = []
     if np.ptp(decibels) > _ONE_GAIN_DB + 20 * math.sqrt(fit.flat_residual):  # An equaliser favours some stems.
         changes.append(f"at gains from {decibels.min():+.1f} to {decibels.max():+.1f} dB")
-    elif abs(usual) >= _NOTABLE_DB:
-        changes.append(f"{abs(usual):.1f} dB {'louder' if usual > 0 else 'quieter'}")
+    elif abs(usual) >= max(_NOTABLE_DB, np.ptp(decibels) / 4):
+        about = "about " if np.ptp(decibels) > _ONE_GAIN_DB else ""
+        changes.append(f"{about}{abs(usual):.1f} dB {'louder' if usual > 0 else 'quieter'}")
     if np.ptp(np.abs(gains) / (np.abs(gains).max(axis=0) + 1e-20), axis=0).max() > 0.3:
         changes.append("panned")
     if inverted := [names[part] for part, gain in zip(fit.held, gains.sum(axis=0), strict=True) if gain < 0]:

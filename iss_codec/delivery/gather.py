@@ -9,7 +9,7 @@ from iss_codec.audio.shelf import Shelf
 from iss_codec.audio.timecode import time_reference
 from iss_codec.delivery.archive import is_archive, unpacked
 from iss_codec.delivery.folder import Listing, bare_name, earlier_output, is_named_mixture, is_packed, list_folder
-from iss_codec.delivery.hints import names_leftovers
+from iss_codec.delivery.hints import names_a_mixture, names_leftovers
 from iss_codec.delivery.piece import Delivery, Piece
 from iss_codec.delivery.sides import join_sides
 from iss_codec.delivery.tracks import MAX_TRACKS, is_multitrack, open_tracks
@@ -79,6 +79,8 @@ def _from_folder(resources: ExitStack, shelf: Shelf, root: Path, mixture: Path |
         listing.clutter |= {child.path: "it is a folder" for child in listing.children}
         listing.children = []
     is_bare = all(is_named_mixture(path) or _is_same(path, mixture) for path in listing.all_audio)
+    if listing.packed and all(map(is_archive, listing.packed)) and len(listing.audio) == len(listing.all_audio) == 1:
+        is_bare |= not mixture and names_a_mixture(bare_name(listing.audio[0]))  # A master beside a zip of its stems.
     if listing.packed[1:] and is_bare:
         raise IssError(f"{listing.packed[0]} is a whole song; give it alone, or use `iss batch` for many songs")
     if listing.packed and is_bare:
