@@ -38,7 +38,7 @@ class Track(NamedTuple):
 
 def list_tracks(path: Path, container: str) -> list[Track]:
     """Return the audio tracks, in their order."""
-    with _demuxer(path, container) as demuxer:
+    with open_demuxer(path, container) as demuxer:
         return [Track(_title(each), float((each.start_time or 0) * each.time_base)) for each in demuxer.streams.audio]
 
 
@@ -51,7 +51,7 @@ def _title(stream: Any) -> str:
 
 def is_audio_only(path: Path, container: str) -> bool:
     """Tell audio, with or without cover art, from the films and pictures that share its container."""
-    with suppress(IssError), _demuxer(path, container) as demuxer:
+    with suppress(IssError), open_demuxer(path, container) as demuxer:
         covers = (video.disposition & av.stream.Disposition.attached_pic for video in demuxer.streams.video)
         return bool(demuxer.streams.audio) and all(covers)
     return False
@@ -59,7 +59,7 @@ def is_audio_only(path: Path, container: str) -> bool:
 
 def open_track(resources: ExitStack, path: Path, container: str, track: int = 0) -> Signal:
     """Open one audio track, less its encoder delay and padding, until `resources` closes."""
-    with _demuxer(path, container) as demuxer:
+    with open_demuxer(path, container) as demuxer:
         if track >= len(demuxer.streams.audio):
             raise IssError(f"{path} holds no audio track; export it again with its sound")
         stream = demuxer.streams.audio[track]
@@ -82,7 +82,7 @@ def open_track(resources: ExitStack, path: Path, container: str, track: int = 0)
 
 
 @contextmanager
-def _demuxer(path: Path, container: str) -> Iterator[Any]:
+def open_demuxer(path: Path, container: str) -> Iterator[Any]:
     """Give FFmpeg an open file, one demuxer and no protocol, so that it can open nothing else."""
     with path.open("rb") as file:
         try:
@@ -165,7 +165,7 @@ def _blocks(
 ) -> Generator[Floats, None, None]:
     """Yield the whole track as float32 blocks [n, channels]."""
     position = 0
-    with _demuxer(path, container) as demuxer:
+    with open_demuxer(path, container) as demuxer:
         for stream in demuxer.streams if hasattr(av.stream, "Discard") else ():  # Spares reading the other tracks.
             if stream.index != demuxer.streams.audio[track].index:
                 stream.discard = av.stream.Discard.all

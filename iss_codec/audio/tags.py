@@ -1,4 +1,4 @@
-"""Side information in the tags of FLAC, MP3, M4A and Ogg files. docs/output.md says where it goes in each."""
+"""Side information in the tags of FLAC, MP3, M4A and Ogg files. docs/audio.md says where it goes in each."""
 
 import base64
 import binascii

@@ -13,6 +13,7 @@ from mutagen import MutagenError, aiff, apev2, flac, id3, mp4, oggflac, oggopus,
 
 from iss_codec.audio.formats import container_of
 from iss_codec.audio.tagging.fields import FIELDS, SIDE_INFORMATION, Tags
+from iss_codec.support.errors import IssError
 from iss_codec.support.progress import Note
 
 _STALE_FRAMES = ("TLEN", "TSSE", "TFLT", "RVA2", "RVAD", "EQU2", "MLLT", "ASPI", "SEEK")
@@ -144,13 +145,11 @@ def _from_ffmpeg(tags: Tags, path: Path, container: str) -> None:
     """Take what FFmpeg finds, where mutagen has found nothing of the kind."""
     import av
 
-    options, known = {"protocol_whitelist": "none"}, set(tags.texts)
-    with (
-        path.open("rb") as file,
-        suppress(av.FFmpegError),
-        av.open(file, "r", container, container_options=options, metadata_errors="replace") as demuxer,
-    ):
-        for name, value in demuxer.metadata.items() if not known else ():
+    from iss_codec.audio.ffmpeg import open_demuxer
+
+    with suppress(IssError), open_demuxer(path, container) as demuxer:
+        for pair in demuxer.metadata.items() if not tags.texts else ():
+            name, value = (text.encode(errors="surrogateescape").decode(errors="replace") for text in pair)
             tags.add(name, [value])
         for stream in demuxer.streams.video if not tags.covers else ():
             if stream.disposition & av.stream.Disposition.attached_pic:

@@ -29,16 +29,11 @@ def _digests(path: Path) -> tuple[object, ...]:
     return signal.rate, signal.channels, samples.digest(), packets
 
 
-def _packet_digests(path: Path) -> list[bytes] | None:
-    import av
+def _packet_digests(path: Path) -> list[bytes]:
+    from iss_codec.audio.ffmpeg import open_demuxer
 
-    options = {"protocol_whitelist": "none"}
-    with path.open("rb") as file:
-        try:
-            with av.open(file, "r", "mp4", container_options=options, metadata_errors="replace") as demuxer:
-                tracks = {stream.index: hashlib.blake2b() for stream in demuxer.streams}
-                for packet in demuxer.demux():
-                    tracks[packet.stream.index].update(bytes(packet))
-        except av.FFmpegError:
-            return None
+    with open_demuxer(path, "mp4") as demuxer:
+        tracks = {stream.index: hashlib.blake2b() for stream in demuxer.streams}
+        for packet in demuxer.demux():
+            tracks[packet.stream.index].update(bytes(packet))
     return sorted(track.digest() for track in tracks.values())
