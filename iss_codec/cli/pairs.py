@@ -5,11 +5,12 @@ from collections.abc import Iterable
 
 from iss_codec.support.errors import IssError
 
-_PAIR = re.compile(r"(.+?)=\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|off|-inf)\s*(?:db)?\s*(?:,\s*|$)", re.I | re.S)
+_VALUE = r"[-+\N{MINUS SIGN}]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|off|mute|-inf"
+_PAIR = re.compile(rf"(.+?)=\s*({_VALUE})\s*(?:db)?\s*(?:[,;]\s*|$)", re.I | re.S)
 
 
 def parse_pairs(texts: Iterable[str], option: str, example: str) -> dict[str, float]:
-    """Return each name's number. `off` is minus infinity."""
+    """Return each name's number. `off` and `mute` are minus infinity."""
     pairs: dict[str, float] = {}
     for text in texts:
         matches = list(_PAIR.finditer(text))
@@ -18,5 +19,5 @@ def parse_pairs(texts: Iterable[str], option: str, example: str) -> dict[str, fl
         for name, value in (match.groups() for match in matches):
             if name in pairs:
                 raise IssError(f"{option} names {name} twice; give each stem once")
-            pairs[name] = float(value.lower().replace("off", "-inf"))
+            pairs[name] = float(re.sub("off|mute", "-inf", value.lower()).replace("\N{MINUS SIGN}", "-"))
     return pairs

@@ -7,11 +7,11 @@ from iss_codec.support.names import fold
 
 
 def find_name(names: Sequence[str], wanted: str) -> int:
-    """Return a stem's index. Case and Unicode form only matter where they tell two stems apart."""
+    """Return a stem's index. Case, outer spaces and Unicode form only matter where they tell two stems apart."""
     if wanted in names:
         return names.index(wanted)
     for index, name in enumerate(names):
-        if fold(name) == fold(str(wanted)):
+        if fold(name).strip() == fold(str(wanted)).strip():
             return index
     raise IssError(f"there is no stem named {wanted!r}; choose from {', '.join(names)}")
 

@@ -57,6 +57,13 @@ def test_faders_at_zero_give_the_mixture_bit_for_bit(decode, files):
     assert np.array_equal(read("a.wav"), read(files / "master.flac"))
 
 
+@pytest.mark.parametrize("text", ["Bass = \N{MINUS SIGN}6 dB; drums = mute", " bass=-6.0 , DRUMS=-inf,\r\n"])
+def test_gains_can_be_typed_in_many_ways(decode, files, text):
+    assert main(["decode", str(files / "master.flac"), str(files / "song.iss"), "--remix", text, "-o", "a.wav"]) == 0
+    decode("--remix bass=-6,drums=off -o b.wav")
+    assert np.array_equal(read("a.wav"), read("b.wav"))
+
+
 def test_plain_and_mastered_stems_and_the_rest(decode):
     assert decode("-o plain")[0] == decode("-o loud --mastered")[0] == decode("-o two --only rest,bass")[0] == 0
     assert {path.name for path in Path("plain").iterdir()} == {path.name for path in Path("loud").iterdir()}
