@@ -66,7 +66,7 @@ def test_shapes_follow_the_mixture_and_the_arrays_are_left_alone():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"stems": {}}, "1 to 32"),
+        ({"stems": {}}, "1 to 64"),
         ({"stems": {"a": SUM.T}}, "'a' is float32 of shape"),
         ({"stems": {"a": SUM * np.nan}}, "'a' has samples that are NaN"),
         ({"stems": {"a": SUM, "A": SUM}}, "clash"),

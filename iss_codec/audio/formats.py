@@ -24,13 +24,16 @@ _SIGNATURES = {
     "mp3": rb"\xff[\xe2\xe3\xf2-\xf5\xfa-\xfd]",
 }
 AUDIO_SUFFIX = re.compile(
-    r"\.(wave?|bwf|rf64|w64|aif[fc]?|caf|flac|og[ga]|opus|spx|mp3|m4a|mka|aac|wv|wma|ape)", re.IGNORECASE
+    r"\.(wave?|bwf|rf64|w64|aif[fc]?|caf|flac|og[ga]|opus|spx|mp[23]|m4a|mka|aac|wv"
+    r"|wma|ape|au|sd2|tta|tak|shn|mpc|e?ac3|dts|amr|dsf|dff)",
+    re.IGNORECASE,
 )
+"""The second row cannot be read. Such a file is refused by name, since skipping it could lose a stem."""
 _ID3_HEADER = re.compile(rb"ID3[\x02-\x04].(.)([\x00-\x7f]{4})", re.DOTALL)
 
 
 class NotAudioError(IssError):
-    """A file that is something other than audio, as opposed to audio that is damaged."""
+    """A file in none of the formats that are read, as opposed to audio that is damaged."""
 
     def __init__(self, path: Path) -> None:
         super().__init__(f"{path} is not audio in a known format; give WAV, AIFF, FLAC, Ogg, Opus, MP3 or M4A")

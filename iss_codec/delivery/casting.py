@@ -41,7 +41,8 @@ def find_mixture(delivery: Delivery, stage: Stage) -> None:
         for index, reason in (unheard | sums).items():
             delivery.leave_out(pieces[index], reason)
         if named := [piece.label for piece in delivery.pieces if hints.names_a_mixture(piece.name)]:
-            delivery.notes.append(f"took {listed(named)} for a stem, as it does not hold the others; see --mixture")
+            reason = "stems, as they do" if named[1:] else "a stem, as it does"
+            delivery.notes.append(f"took {listed(named)} for {reason} not hold the others; see --mixture")
 
 
 def place_stems(delivery: Delivery, mixture: Piece, stage: Stage) -> Regression:

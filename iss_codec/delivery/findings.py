@@ -8,17 +8,17 @@ import numpy as np
 
 from iss_codec.audio.convert import length_at
 from iss_codec.delivery.sifting import listed
+from iss_codec.match.survey.lapse import find_lapse
 from iss_codec.match.survey.regression import Regression
 from iss_codec.support.signal import Signal
 
 _NOTABLE_SHARE = 0.001
 _NOTABLE_DB = 0.1
 _ONE_GAIN_DB = 1.0
-_FEW_STEMS = 4
 
 
 def describe_relation(mixture: str, names: Sequence[str], fit: Regression) -> list[str]:
-    """Return a line on delay, level and what is unexplained, and one on absent stems. A plain sum has none."""
+    """Return a line on delay, level and what is unexplained, and warnings of what is absent. A plain sum has none."""
     audible = [part for part in fit.parts if fit.excerpts.rms[part]]
     if audible and fit.is_unrelated:
         return [
@@ -31,22 +31,28 @@ def describe_relation(mixture: str, names: Sequence[str], fit: Regression) -> li
         changes.append("equalised or compressed")
     findings = [f"{mixture} has the stems {', '.join(changes)}"] if changes else []
     if left >= _NOTABLE_SHARE:
-        findings.append(f"{_percent(left)} of {'it' if changes else mixture} is in no stem")
+        findings.append(f"{_percent(left)} of {'it' if changes else mixture} is unexplained")
     lines = ["; ".join(findings)] if findings else []
     if absent := [names[part] for part in audible if part not in fit.held]:
         lines.append(f"warning: found no trace of {listed(absent)} in {mixture}; check that it is the right version")
+    if fit.held and (lapse := find_lapse(fit)):
+        first, last = (sample / fit.excerpts.outlines[0].signal.rate for sample in lapse)
+        lines.append(
+            f"warning: {mixture} does not follow the stems from about {first:.1f} to {last:.1f} s, as in an edited "
+            "version, so they cannot be muted there; give the version that they were exported from"
+        )
     return lines
 
 
 def describe_conversions(
     names: Sequence[str], stems: Sequence[Signal], starts: Sequence[float], shape: tuple[int, int, int]
 ) -> list[str]:
-    """Return a line for each stem that changes on its way to the song's shape. Many that change alike share one."""
-    groups = defaultdict[tuple[str, str], list[str]](list)
+    """Return a line for each stem that changes on its way to the song's shape. Those that change alike share one."""
+    groups = defaultdict[str, list[str]](list)
     for name, stem, start in zip(names, stems, starts, strict=True):
         if changes := ", ".join(_conversions(stem, start, *shape)):
-            groups[changes, name if len(names) <= _FEW_STEMS else ""].append(name)
-    return [f"{listed(group)}: {changes}" for (changes, _), group in groups.items()]
+            groups[changes].append(name)
+    return [f"{listed(group)}: {changes}" for changes, group in groups.items()]
 
 
 def _conversions(stem: Signal, start: float, rate: int, channels: int, length: int) -> list[str]:
@@ -71,7 +77,7 @@ def _delays(names: Sequence[str], fit: Regression) -> list[str]:
 
     def moved(shift: float) -> str:
         samples = f"{abs(shift):.2f}".removesuffix(".00")
-        amount = f"{abs(shift) / rate:.3f} s ({samples} samples)"
+        amount = f"{abs(shift) / rate:.3f} s ({samples} sample{'s' * (samples != '1')})"
         return f"{amount} {'later' if shift > 0 else 'earlier'}" if shift else "in place"
 
     usual = Counter(shifts[part] for part in fit.held).most_common(1)[0][0]

@@ -51,15 +51,20 @@ def files_to_open(listing: Listing, has_mixture: bool = False) -> tuple[list[Pat
             raise IssError(f"{listing.path} holds several songs or versions; give one of them, or use `iss batch`")
         if len(listing.audio) > 1:
             folders, skipped = [listing], {child.path: "it is another song or version" for child in listing.children}
-    if sum(len(folder.audio) for folder in folders) > MAX_FILES:
-        stale = [each for each in folders if names_leftovers(str(each.path.relative_to(listing.path)))]
-        skipped = dict.fromkeys(
-            (each.path for each in stale), "it looks like leftovers, and there are too many to check"
-        )
-        folders = [each for each in folders if each.path not in skipped]
+    for spare in _spare_folders(listing, folders):
+        if sum(len(folder.audio) for folder in folders) > MAX_FILES:
+            skipped[spare.path] = f"at most {MAX_FILES} audio files are checked; move its stems, if any, to the top"
+            folders.remove(spare)
     for folder in folders:
         skipped |= folder.clutter | dict.fromkeys(folder.packed, "it is a whole song in one file; give it alone")
     return [path for folder in folders for path in folder.audio], skipped
+
+
+def _spare_folders(listing: Listing, folders: list[Listing]) -> list[Listing]:
+    """Return the subfolders that can go unopened: leftovers first, and beside stems all others, the fullest first."""
+    stale = [each for each in folders[1:] if names_leftovers(str(each.path.relative_to(listing.path)))]
+    spare = [each for each in folders[1:] if each.audio and (each in stale or len(listing.audio) > 1)]
+    return sorted(spare, key=lambda each: (each not in stale, -len(each.audio)))
 
 
 def _from_container(resources: ExitStack, shelf: Shelf, path: Path, mixture: Path | None, deep: bool) -> Delivery:

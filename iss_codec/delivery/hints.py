@@ -16,6 +16,9 @@ _MIXES = re.compile(r"\b((pre|re|un)?master(ed)?|mstr|mix(ture|down|ed)?|full ?m
 _STALE = re.compile(
     r"\b(old(er)?|unused|backups?|bak|archived?|trash|alt(ernates?|ernatives?)?|(out)?takes|previous|rejected|drafts?)\b"
 )
+_AIDS = re.compile(
+    r"\b(click|metronome|count ?(in|off)|cues?|guide|scratch|talkback|slate|time ?code|ltc|smpte|ref|reference|demo)\b"
+)
 _LOSSY = re.compile(r"\.(mp3|m4a|aac|og[ga]|opus|webm)$", re.IGNORECASE)
 
 
@@ -40,6 +43,11 @@ def names_a_sum(name: str) -> bool:
 
 def names_leftovers(folder: str) -> bool:
     return bool(_STALE.search(_words(folder)))
+
+
+def names_an_extra(name: str) -> bool:
+    """Tell whether the name is that of a track which a master usually lacks, such as a click or an unused take."""
+    return bool(_AIDS.search(_words(name))) or names_leftovers(name)
 
 
 def names_a_group(folder: str) -> bool:

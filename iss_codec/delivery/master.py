@@ -70,7 +70,10 @@ def _is_master(pieces: Sequence[Piece], fit: Regression) -> bool:
     current = [part for part in fit.parts if not hints.names_leftovers(pieces[part].folder)]
     top = [part for part in current if not pieces[part].folder]
     wanted = current if hints.names_a_part(piece.name) or (piece.folder and not top) else top
-    missing = len(_not_held(fit, wanted))
+    extras = {part for part in wanted if hints.names_an_extra(pieces[part].name)}
+    if hints.names_a_part(piece.name) or len(extras) >= len(wanted) / 2:  # The word may be in the song's title.
+        extras = set()
+    missing = len(_not_held(fit, wanted) - extras)
     if hints.names_a_mixture(piece.name):
         return missing <= len(wanted) / 2 and fit.residual < (0.6 if missing else 0.98)
     if missing > (len(wanted) // 8 if fit.residual > 1e-3 else 0):  # Processing can bury a quiet track.

@@ -1,7 +1,7 @@
 """Deciding which pieces are stems, once the mixture is known or known to be absent."""
 
 from collections.abc import Sequence
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -15,7 +15,9 @@ _SAME_AUDIO = 0.995
 _LOSSY_COPY = 0.9
 _RELATED = 0.1
 _FAIR_STRENGTH = 0.3
-"""The gain in the mixture that a piece in a subfolder needs if it shares audio with another, like an earlier edit."""
+"""The gain in the mixture that a piece in a subfolder needs if it shares audio with another, like an earlier edit.
+
+It rises to twice this with the share, since the little that a near copy has of its own gives a noisy gain."""
 
 
 def sum_of(pieces: Sequence[Piece], parts: Sequence[int]) -> str:
@@ -87,12 +89,20 @@ def _completes(mixture: Regression, parts: list[int], extra: int) -> bool:
 
 
 def _repeats(pieces: Sequence[Piece], fit: Regression, members: list[int]) -> dict[int, str]:
-    """Find copies in other folders, or named as a version, of what the mixture holds only once."""
+    """Find copies in other folders, or named as a version, of what the mixture holds only once.
 
-    def doubt(index: int) -> tuple[bool, ...]:
-        piece = pieces[index]
-        is_lossless = hints.release_rank(piece.name, piece.label)[2]
-        return bool(piece.folder), hints.names_leftovers(piece.folder), hints.names_a_sum(piece.name), not is_lossless
+    Between folders of equal standing, such as dry and wet tracks, the one that explains the mixture better wins.
+    """
+
+    @cache
+    def misfit_db(folder: str) -> int:
+        inside = [index for index in members if pieces[index].folder in ("", folder)]
+        return round(10 * np.log10(Regression(fit.excerpts, fit.target, inside).residual))
+
+    def doubt(index: int) -> tuple[int, ...]:
+        name, folder = pieces[index].name, pieces[index].folder
+        is_lossy = not hints.release_rank(name, pieces[index].label)[2]
+        return bool(folder), hints.names_leftovers(folder), hints.names_a_sum(name), is_lossy, misfit_db(folder)
 
     members = sorted(members, key=doubt)
     shares, copies = likeness(fit.excerpts, members), {}
@@ -122,7 +132,7 @@ def _absent(pieces: Sequence[Piece], fit: Regression) -> dict[int, str]:
     kept = {
         index
         for index, share, strength in zip(members, shares, fit.own_strengths, strict=True)
-        if index in fit.held and (share < _RELATED or strength > _FAIR_STRENGTH)
+        if index in fit.held and (share < _RELATED or strength > _FAIR_STRENGTH * (1 + share))
     }
     if optional == members:  # There is no top level, so a folder that is mostly held is the song's, and stays whole.
         for folder in {pieces[index].folder for index in members}:

@@ -125,7 +125,8 @@ def align(
         match = locate(mixture, original, length)
     if match is None:
         raise WrongMixtureError(
-            "this side information belongs to a different mixture; give the whole song that it was encoded for"
+            "this side information belongs to a different mixture; "
+            "give the whole song that it was encoded for, and not an instrumental or another version"
         )
     found = Alignment(encoded, given, match.delay, match.gain)
     difference = _question_witnesses(found, mixture, original, names) if original else None

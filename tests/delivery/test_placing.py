@@ -1,5 +1,7 @@
 """Stems are put where the mixture has them, and the user hears what was found."""
 
+import re
+
 import numpy as np
 import pytest
 import soxr
@@ -19,7 +21,7 @@ def test_a_plain_sum_needs_no_word(tmp_path):
 def test_delay_gain_and_polarity(tmp_path, delay, gain):
     song, stems = opened(put(tmp_path, band() | {"mixture": gain * late(mix(band()), delay)}))
     assert all(np.array_equal(stems[name], late(band()[name], delay)) for name in NAMES)
-    assert f"({abs(delay)} samples) {'later' if delay > 0 else 'earlier'}" in told(song)
+    assert re.search(rf"\({abs(delay)} samples?\) {'later' if delay > 0 else 'earlier'}", told(song))
     assert ("12.0 dB quieter, with inverted polarity" in told(song)) == (gain < 0)
 
 
@@ -87,6 +89,18 @@ def test_an_unrelated_mixture_and_an_absent_stem_are_named(tmp_path):
     assert song.plan.starts == [0] * 4 and "other song.wav does not seem to hold these stems" in told(song)
     song, _ = opened(folder, mixture=tmp_path / "karaoke.wav")
     assert song.names == NAMES and "no trace of vocals in" in told(song)
+
+
+@pytest.mark.parametrize(("names", "noticed"), [(NAMES, 3), (["vocals"], 4.24)])  # The voice rests until then.
+def test_an_edited_master_is_named_with_its_cut_and_a_faded_one_is_not(tmp_path, names, noticed):
+    whole, cut = mastered(mix(band())), 3 * RATE
+    edit, fade = np.hstack([whole[:, :cut], whole[:, 4321:-cut]]), whole * np.linspace(1, 0, whole.shape[1]) ** 2
+    folder = put(tmp_path / "stems", {name: band()[name] for name in names})
+    put(tmp_path, {"edit": edit, "fade": fade})
+    song, _ = opened(folder, mixture=tmp_path / "edit.wav")
+    first = re.search(r"edit.wav does not follow the stems from about (\S+) to", told(song))[1]
+    assert float(first) == pytest.approx(noticed, abs=0.3)
+    assert "warning" not in told(opened(folder, mixture=tmp_path / "fade.wav")[0])
 
 
 @pytest.mark.parametrize("with_mixture", [False, True])

@@ -23,6 +23,20 @@ def test_a_master_under_any_name(tmp_path, kind):
     assert (song.names, song.plan.mixture) == (NAMES, "Tune v3.wav")
 
 
+@pytest.mark.parametrize("name", ["Click", "guide vox", "keys (unused)"])
+def test_a_master_need_not_hold_a_click_or_a_guide(tmp_path, name):
+    extra = np.random.default_rng(0).normal(0, 0.02, band()["bass"].shape)
+    song, _ = opened(put(tmp_path, band() | {name: extra, "Tune": mix(band())}))
+    assert (sorted(song.names), song.plan.mixture) == (sorted([*NAMES, name]), "Tune.wav")
+    assert f"no trace of {name}" in told(song)
+
+
+def test_a_word_in_the_title_makes_no_stem_an_extra(tmp_path):
+    files = {f"Old Demo - {name}": audio for name, audio in band().items()} | {"x": mix(band(), "vocals")}
+    song, _ = opened(put(tmp_path, files))
+    assert len(song.names) == 4 and song.mixture is None
+
+
 def test_names_do_not_decide(tmp_path):
     stems = dict(zip(["master", "b", "instrumental", "mix"], band().values(), strict=True))
     song, _ = opened(put(tmp_path, stems))
@@ -122,6 +136,27 @@ def test_subfolders_count_if_the_mixture_holds_them(tmp_path, master, given):
     song, _ = opened(tmp_path, mixture=tmp_path / "Bounces/Tune.wav" if given else None)
     assert song.plan.sources == ["bass.wav", "keys.wav", "Rhythm/drums.wav", "Voices/Lead/vocals.wav"]
     assert sorted(song.names) == NAMES and len(song.plan.left_out) == 5
+
+
+def test_a_crowded_subfolder_does_no_harm(tmp_path):
+    stems = band()
+    put(tmp_path, {"Voices/vocals": stems.pop("vocals"), "mixture": mix(band())} | stems)
+    put(tmp_path, {f"Audio Files/{index}": stems["bass"][:, :9] for index in range(200)})
+    song, _ = opened(tmp_path)
+    assert song.names == NAMES and song.plan.left_out[0].startswith("Audio Files: at most 192")
+
+
+def test_an_earlier_edit_at_another_place_is_left_out(tmp_path):
+    files = band() | {"x/drums v1": np.roll(band()["drums"], 9000, axis=1), "mixture": mastered(mix(band()))}
+    assert opened(put(tmp_path, files))[0].names == NAMES
+
+
+@pytest.mark.parametrize("used", ["Dry", "Wet"])
+def test_of_dry_and_wet_tracks_those_of_the_master_are_taken(tmp_path, used):
+    sets = {"Dry": band(), "Wet": {name: s + 0.2 * late(s, 3000)[:, :-3000] for name, s in band().items()}}
+    files = {f"{folder}/{name}": audio for folder, stems in sets.items() for name, audio in stems.items()}
+    song, _ = opened(put(tmp_path, files | {"Tune": mix(sets[used])}))
+    assert song.plan.sources == [f"{used}/{name}.wav" for name in NAMES]
 
 
 def test_without_a_mixture_subfolders_count_only_if_the_top_has_no_song(tmp_path):

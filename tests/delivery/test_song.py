@@ -89,7 +89,7 @@ def test_refusals(tmp_path, names, message):
         pass
 
 
-@pytest.mark.parametrize("name", ["drums.wav", "drums.mp3", "drums.m4a"])
+@pytest.mark.parametrize("name", ["drums.wav", "drums.mp3", "drums.m4a", "drums.ac3"])
 def test_a_broken_stem_is_not_mistaken_for_clutter(tmp_path, name):
     (folder_of(tmp_path, "bass.wav") / name).write_bytes(b"")
     with pytest.raises(IssError, match=name), open_song([tmp_path]):

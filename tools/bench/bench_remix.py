@@ -1,6 +1,6 @@
 """Measure how well muting works on masters that are made from songs, for which the right result is known.
 
-python -m tools.bench_remix SONG... [--seconds 7] [--tune sdr]
+python -m tools.bench.bench_remix SONG... [--seconds 7] [--tune sdr]
 
 A song is a folder of stereo stems, one of them called vocals. Each figure is the SDR in dB of the master less the
 decoded vocals against the master less the true ones, as a mean over the songs.

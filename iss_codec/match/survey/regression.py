@@ -144,12 +144,18 @@ class Regression:
     @cached_property
     def remainder(self) -> float:
         """The share that is left when a gain in each frame also follows a limiter or a fade."""
-        return self._left_by_frames(np.repeat(self._weights, np.diff(self.excerpts.edges)))
+        return self._left_by_frames(self._bin_weights)
 
     @property
     def unexplained(self) -> float:
         """The same as a share of the plain energy."""
         return self._left_by_frames(np.full(self.excerpts.edges[-1], 1 / self._energy))
+
+    @property
+    def frame_products(self) -> tuple[Floats, Floats, Floats]:
+        """The shares [frames] of the fit times the target, of the fit squared, and of the target squared."""
+        energy = (np.abs(self._spectrum(self.target)) ** 2).sum(axis=0) @ self._bin_weights
+        return *self._products(self._bin_weights), energy
 
     @cached_property
     def traces(self) -> list[Trace]:
@@ -177,6 +183,10 @@ class Regression:
         """Whether the target is other music. One part among several can match by chance, where both hold one note."""
         audible = int(np.count_nonzero(self.excerpts.rms[self.parts]))
         return not self.held or (len(self.held) < audible / 2 and self.flat_residual > 0.9)
+
+    @property
+    def _bin_weights(self) -> Floats:
+        return np.repeat(self._weights, np.diff(self.excerpts.edges))
 
     @cached_property
     def _own_powers(self) -> Floats:
@@ -228,8 +238,11 @@ class Regression:
     def _left(self, explained: Floats) -> float:
         return max(1 - float(self._weights @ explained), 1e-7)
 
-    def _left_by_frames(self, weights: Floats) -> float:
+    def _products(self, weights: Floats) -> tuple[Floats, Floats]:
         cross = (self._spectrum(self.target) * self._fitted.conj()).real.sum(axis=0) @ weights
-        power = (np.abs(self._fitted) ** 2).sum(axis=0) @ weights
+        return cross, (np.abs(self._fitted) ** 2).sum(axis=0) @ weights
+
+    def _left_by_frames(self, weights: Floats) -> float:
+        cross, power = self._products(weights)
         gains = np.clip(cross / np.maximum(power, 1e-30), 0, 4)
         return max(1 - float(2 * gains @ cross - gains**2 @ power), 1e-7)
