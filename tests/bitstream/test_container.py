@@ -1,4 +1,4 @@
-"""The header comes back, and each kind of bad file gets its own words from iss and from the plain decoder."""
+"""The header comes back, and each kind of bad file gets its own words from iss and from libiss."""
 
 import numpy as np
 import pytest
@@ -10,7 +10,7 @@ from iss_codec.bitstream.container import Tool, read_container, write_container
 from iss_codec.model.structure import Header
 from iss_codec.support.errors import FormatError
 from tests.bitstream.files import SILENT, pack, payload, side_file
-from tools.plain_decoder.container import Refusal, read_file
+from tests.libiss.library import Refusal, Song
 
 WORDS = {"foreign": "not iss side information", "newer": "a newer iss", "truncated": "truncated", "corrupt": "corrupt"}
 GOOD = side_file([payload(), payload()], length=20000)
@@ -22,7 +22,7 @@ def refusal(data):
         iss_codec.info(data)
     (kind,) = (kind for kind, words in WORDS.items() if words in str(error.value))
     with pytest.raises(Refusal, match=f"^{kind}"):
-        read_file(data)
+        Song(data).checked()
     return kind, str(error.value)
 
 
@@ -43,8 +43,10 @@ def test_the_header_and_the_payloads_come_back(header, data):
     assert [container.payload(index) for index in range(header.segments)] == payloads
     flags = np.array([each[0] >> 1 for each in payloads])
     assert container.tools == np.bitwise_or.reduce(np.where(flags & 33 == 33, flags - 33 + 128, flags))
-    plain = read_file(container.data)
-    assert (tuple(plain.names), tuple(plain.colours), plain.payloads) == (header.names, header.colours, payloads)
+    song = Song(container.data)
+    assert (tuple(song.names), tuple(song.colours)) == (header.names, header.colours)
+    assert (song.sample_rate(), song.channels(), song.length()) == (header.rate, header.channels, header.length)
+    assert (song.segment_length(), song.segment_count()) == (header.segment_length, header.segments)
 
 
 @pytest.mark.parametrize("data", [b"", b"RIFF\x24\0\0\0WAVE", b"\x89PNG\r\n\x1a\n", b"\x09" + GOOD[1:], bytes(99)])
@@ -109,8 +111,8 @@ def test_optional_chunks_and_spare_header_bytes_are_skipped():
     colour = b"colr" + pack(("u", 1, 1), ("u", 24, 0x123456))
     data = side_file(chunks=[b"text any bytes", colour, b"3dXY"], spare=b"\xff\xff")
     assert iss_codec.info(data)["stems"] == [{"name": "0", "colour": "#123456"}]
-    assert read_file(data).colours == [0x123456]
     assert iss_codec.decode(np.zeros(100), 8000, data)["0"].tolist() == [0] * 100
+    assert Song(data).checked().colours == [0x123456]
 
 
 @pytest.mark.parametrize(("stems", "version"), [(1, 1), (32, 1), (33, 2), (64, 2)])
@@ -119,6 +121,7 @@ def test_a_file_has_the_oldest_version_that_holds_its_stems(stems, version):
     data = write_container(header, [payload(components=[None] * stems)])
     assert (data[4], iss_codec.info(data)["format_version"]) == (version, version)
     assert read_container(data).header == header
+    assert Song(data).checked().stem_count() == stems
 
 
 def test_the_longest_song_with_the_most_stems_has_room_for_its_segments():

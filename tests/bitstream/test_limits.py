@@ -21,8 +21,7 @@ from iss_codec.support.limits import MAX_CHANNELS, MAX_RATE, MAX_SECONDS, MAX_ST
 from iss_codec.support.signal import ArraySignal
 from tests.bitstream.files import pack, payload, side_file
 from tests.conformance.vectors import load
-from tools.plain_decoder import segment as plain
-from tools.plain_decoder.container import Refusal, read_file
+from tests.libiss.library import UNCHECKED, Refusal, Song
 
 
 @contextmanager
@@ -104,8 +103,9 @@ def test_each_limit_is_where_it_is_stated_and_is_checked_before_allocation(cause
     data = make(refused)
     with memory_under(2e6), pytest.raises(FormatError, match=cause):
         read_segment(read_outline(read_container(data), 0))
-    with pytest.raises(Refusal, match="^corrupt"):
-        plain.Segment(read_file(data), 0)
+    assert Song(make(allowed)).checked().memory_bound() < 300e6
+    with pytest.raises(Refusal, match="corrupt"):
+        Song(data).checked()
 
 
 def test_the_longest_and_widest_song_fits():
@@ -182,6 +182,12 @@ def test_stems_beyond_float32_are_an_error(gated, gain):
     vector, data = loudest_waveform(gated)
     with pytest.raises(FormatError, match="too loud"):
         iss_codec.decode(gain * vector.mixture, vector.rate, data)
+    song = Song(data).give(gain * vector.mixture)
+    if gated:  # Here only a sum on the way overflows, and libiss never forms it.
+        assert not song.stems().any()
+    else:
+        with pytest.raises(Refusal, match="overflow"):
+            song.stems()
 
 
 @pytest.mark.filterwarnings("error")
@@ -190,3 +196,5 @@ def test_a_mixture_whose_spectrum_overflows_is_an_error_before_refinement():
     mixture = ArraySignal(np.full(vector.mixture.T.shape, 3e38, np.float32), vector.rate)
     with pytest.raises(FormatError, match="too loud"):
         list(decode_range(read_container(vector.data), mixture, [0], 0, mixture.length))
+    with pytest.raises(Refusal, match="overflow"):
+        Song(vector.data).give(np.full(vector.mixture.shape, 3e38), flags=UNCHECKED).stems()

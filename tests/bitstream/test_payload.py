@@ -1,9 +1,8 @@
-"""Segments with any mix of tools come back, and the plain decoder makes the same of them."""
+"""Segments with any mix of tools come back, and libiss makes the same of them."""
 
 from dataclasses import is_dataclass, replace
 
 import numpy as np
-import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -18,9 +17,8 @@ from iss_codec.model.segment import GATE_GRID, OVERLAP, Gate, Segment, Waveform
 from iss_codec.model.structure import BinaryFactors, Correction, Equaliser, Header, Model, Refinement
 from iss_codec.nmf.constraints import Constraint, Measure, Side
 from iss_codec.support.signal import ArraySignal
+from tests.libiss.library import UNCHECKED, Song
 from tests.model.models import ear_segment, level_model, seeds, trellis_values
-from tools.plain_decoder import synthesis
-from tools.plain_decoder.container import read_file
 
 CONSTRAINTS = st.builds(Constraint, st.sampled_from(Measure), st.booleans(), st.integers(0, 2), st.sampled_from(Side))
 
@@ -95,24 +93,33 @@ def test_a_segment_comes_back_and_all_its_bits_are_counted(pair):
     assert sum(iss_codec.info(data)["bits"].values()) == 8 * len(data)
 
 
-@pytest.mark.parametrize(("channels", "hidden"), [(1, True), (2, False)])
-@given(seeds)
-def test_a_segment_for_the_ear_comes_back_and_all_its_bits_are_counted(channels, hidden, seed):
-    header = Header(8000, channels, 900, 16384, ("a", "b"), (None, None), b"")
-    zones = [Zone(8000, channels, 900, *zone) for zone in ((512, 9, 0, 40), (128, 7, 10, 128))]
-    segment = ear_segment(np.random.default_rng(seed), zones, 2, hidden)
-    data = write_container(header, [write_ear_payload(segment)])
+@st.composite
+def ear_files(draw):
+    rng, shape = np.random.default_rng(draw(seeds)), (8000, draw(st.integers(1, 2)), draw(st.integers(1, 1500)))
+    names = tuple("abcde"[: draw(st.integers(1, 5))])
+    header = Header(*shape, 16384, names, (None,) * len(names), b"")
+    zones = [Zone(*shape, *zone) for zone in ((512, 9, 0, 40), (128, 7, 10, 128))]
+    segment = ear_segment(rng, zones[draw(st.integers(0, 1)) :], len(names), draw(st.booleans()))
+    return write_container(header, [write_ear_payload(segment)]), segment
+
+
+@settings(max_examples=50)
+@given(ear_files())
+def test_a_segment_for_the_ear_comes_back_and_all_its_bits_are_counted(pair):
+    data, segment = pair
     assert_same(read_segment(read_outline(read_container(data), 0)), segment)
     assert sum(iss_codec.info(data)["bits"].values()) == 8 * len(data)
 
 
-@settings(max_examples=60)
-@given(segments(), seeds)
-def test_iss_and_the_plain_decoder_give_the_same_audio(pair, seed):
-    header, segment = pair
-    data = write_container(header, [write_payload(segment)])
+FACTOR_FILES = segments().map(lambda pair: write_container(pair[0], [write_payload(pair[1])]))
+
+
+@settings(max_examples=120)
+@given(FACTOR_FILES | ear_files().map(lambda pair: pair[0]), seeds)
+def test_iss_and_libiss_give_the_same_audio(data, seed):
+    header = read_container(data).header
     mixture = np.random.default_rng(seed).standard_normal((header.channels, header.length), np.float32)
     everything = range(len(header.names)), 0, header.length
     (found,) = decode_range(read_container(data), ArraySignal(mixture, header.rate), *everything)
-    expected = synthesis.decode(read_file(data), mixture)
+    expected = Song(data).give(mixture.T, flags=UNCHECKED).stems()
     np.testing.assert_allclose(found, expected, atol=1e-4 * max(abs(expected).max(), 1))

@@ -6,10 +6,9 @@ import numpy as np
 import pytest
 
 from iss_codec.support.errors import FormatError
-from tests.conformance.vectors import plain_symbols
+from tests.libiss import library as libiss
 from tools import fuzz
 from tools.make_vectors import dump, read_symbols
-from tools.plain_decoder.container import Refusal
 
 
 def test_mutated_files_decode_or_are_refused():
@@ -22,20 +21,20 @@ def test_mutated_files_decode_or_are_refused():
 
 def symbols_or_none(read, data):
     try:
-        return list(map(dump, read(data)))
-    except (FormatError, Refusal):
+        return [{name: values for name, values in dump(found).items() if values} for found in read(data)]
+    except (FormatError, libiss.Refusal):
         return None
 
 
-def test_iss_and_the_plain_decoder_read_mutated_files_alike():
+def test_iss_and_libiss_read_mutated_files_alike():
     """Streams of noise reach corners of the specification that no encoder does."""
     read = 0
-    for number in range(100):
+    for number in range(400):
         data, _ = fuzz.make_case(1, number)
         found = symbols_or_none(read_symbols, data)
-        assert found == symbols_or_none(plain_symbols, data), f"case {number}"
+        assert found == symbols_or_none(libiss.read_symbols, data), f"case {number}"
         read += found is not None
-    assert read > 30
+    assert read > 120
 
 
 def test_the_fuzzer_notices_audio_that_is_not_finite(monkeypatch):

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from iss_codec.bitstream.fields import FieldReader
-from tests.conformance.vectors import NAMES, ROOT, load, plain_symbols
+from tests.conformance.vectors import NAMES, ROOT, load
+from tests.libiss.library import trace
 from tools.make_vectors import read_symbols
-from tools.plain_decoder.coders import AdaptiveCoder
 
 SPEC = (ROOT / "bitstream_spec.md").read_text(encoding="utf-8")
 EXAMPLE = load("example")
@@ -46,18 +46,14 @@ def test_the_fields_fill_their_bytes(heading):
     assert fields.position == len(all_bits)
 
 
-def test_the_coder_takes_the_steps_shown(monkeypatch):
-    calls, bit = {}, AdaptiveCoder.bit
-
-    def watched(coder, p):
-        calls.setdefault(coder, []).append(
-            [f"{coder.low:x}", f"{coder.range:x}", repr(p), str(result := bit(coder, p))]
-        )
-        return result
-
-    monkeypatch.setattr(AdaptiveCoder, "bit", watched)
-    plain_symbols(EXAMPLE.data)
-    factors, waveform = calls.values()
+def test_the_coder_takes_the_steps_shown():
+    (symbols,) = trace(EXAMPLE.data)
+    calls = [
+        [f"{int(low):x}", f"{int(size):x}", repr(p), str(int(result))]
+        for low, size, p, result in symbols["bit"].reshape(-1, 4).tolist()
+    ]
+    _, second = (number for number, call in enumerate(calls) if call[1] == f"{2**32:x}")
+    factors, waveform = calls[:second], calls[second:]
     assert factors[:6] == [row[:4] for row in table("Factor stream")]
     assert waveform == [row[:4] for row in table("Waveform stream")]
     assert f"its {len(factors)} calls" in SPEC

@@ -1,22 +1,18 @@
 """Files that were once written keep decoding to the same stems. Never change a vector to make these pass."""
 
-import ast
 import os
 import subprocess
 import sys
 from itertools import product
 
-import numpy as np
 import pytest
-import soundfile
 
 import iss_codec
 from iss_codec.bitstream import trellis
 from iss_codec.bitstream.container import Tool
-from tests.conformance.vectors import FOLDER, NAMES, ROOT, TOLERANCE, check_product, load, plain_symbols
+from tests.conformance.vectors import FOLDER, NAMES, ROOT, TOLERANCE, check_product, load
+from tests.libiss import library as libiss
 from tools import make_vectors
-from tools.plain_decoder.container import read_file
-from tools.plain_decoder.synthesis import decode
 
 
 def run_module(*arguments, **environment):
@@ -41,30 +37,15 @@ def test_iss_conforms_in_another_environment(setting):
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_the_plain_decoder_conforms(name):
+def test_libiss_conforms(name):
+    """The build that reports its symbols is also the one without vector extensions."""
     vector = load(name)
-    song = read_file(vector.data)
-    assert (song.names, song.colours) == (vector.expected["names"], vector.expected["colours"])
-    vector.check_symbols(plain_symbols(vector.data))
-    assert vector.error(decode(song, vector.mixture.T)) <= TOLERANCE
-
-
-def test_the_plain_decoder_runs_as_a_command(tmp_path):
-    vector = load("named")
-    run_module("tools.plain_decoder", FOLDER / vector.expected["mixture"], FOLDER / "named.iss", "-o", tmp_path / "out")
-    stems = [soundfile.read(tmp_path / "out" / f"{stem}.wav", always_2d=True)[0].T for stem in range(2)]
-    assert vector.error(np.array(stems)) <= TOLERANCE
-
-
-def test_the_plain_decoder_stands_alone():
-    imported = set()
-    for path in (ROOT / "tools" / "plain_decoder").glob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import):
-                imported |= {alias.name for alias in node.names}
-            elif isinstance(node, ast.ImportFrom) and node.level != 1:
-                imported.add(node.module)
-    assert {name.split(".")[0] for name in imported} - sys.stdlib_module_names == {"numpy", "scipy", "soundfile"}
+    vector.check_symbols(libiss.read_symbols(vector.data))
+    for traced in (False, True):
+        song = libiss.Song(vector.data, traced).checked().give(vector.mixture)
+        assert (song.names, song.colours) == (vector.expected["names"], vector.expected["colours"])
+        assert (song.delay(), song.gain(), song.mixture_differs()) == (0, 1, 0)
+        assert vector.error(song.stems()) <= TOLERANCE
 
 
 def test_the_folder_has_every_vector_and_no_other():

@@ -9,10 +9,6 @@ import soundfile
 
 import iss_codec
 from tools import make_vectors
-from tools.plain_decoder.container import WAVEFORM, read_file
-from tools.plain_decoder.posterior import posterior
-from tools.plain_decoder.segment import Segment
-from tools.plain_decoder.waveform import read_waveform
 
 ROOT = Path(__file__).parents[2]
 FOLDER = ROOT / "tests" / "vectors"
@@ -31,7 +27,7 @@ class Vector:
     def check_symbols(self, segments):
         for found, expected in zip(segments, self.expected["segments"], strict=True):
             found = make_vectors.dump(found)
-            wrong = [name for name in found | expected if found.get(name) != expected.get(name)]
+            wrong = [name for name in found | expected if found.get(name, []) != expected.get(name, [])]
             assert not wrong, f"{self.name}: {wrong} differ"
 
     def error(self, stems):
@@ -49,22 +45,6 @@ def load(name):
     expected = json.loads((FOLDER / f"{name}.json").read_text())
     audio = soundfile.read(FOLDER / expected["mixture"], always_2d=True)
     return Vector(name, (FOLDER / f"{name}.iss").read_bytes(), expected, *audio)
-
-
-def plain_symbols(data):
-    """What the plain decoder reads from each segment."""
-    song, segments = read_file(data), []
-    for index in range(len(song.payloads)):
-        segment = Segment(song, index)
-        found = {"tools": segment.tools, "edge": segment.edges, "active": segment.active}
-        found.update(components=segment.components, **segment.symbols)
-        for name in segment.sources[0] if segment.sources else ():
-            found[name] = np.concatenate([source[name] for source in segment.sources])
-        if segment.tools & WAVEFORM:
-            found["spread"] = posterior(segment).spread
-            found["w"] = read_waveform(segment, found["spread"])
-        segments.append(found)
-    return segments
 
 
 def check_product(name):

@@ -1,4 +1,4 @@
-"""Section 13 of the format: its vectors, its limits, and mutated chunks, in iss and in the plain decoder."""
+"""Section 13 of the format: its vectors, its limits, and mutated chunks, in iss and in libiss."""
 
 import warnings
 from pathlib import Path
@@ -15,11 +15,9 @@ from iss_codec.model.mastering import MasterGrid
 from iss_codec.support.errors import FormatError
 from tests.bitstream.files import pack, side_file
 from tests.conformance.vectors import ROOT, TOLERANCE
+from tests.libiss.library import MASTERED, Refusal, Song
 from tools.fuzz import scramble
 from tools.master_vectors import RECIPES, with_chunk
-from tools.plain_decoder import master as plain
-from tools.plain_decoder.container import Refusal, read_file
-from tools.plain_decoder.synthesis import decode
 
 FOLDER = Path(__file__).parent / "vectors"
 END = ("g", 0, 1)
@@ -38,8 +36,7 @@ def test_both_decoders_conform(name):
     assert np.abs(expected).max() > 1000 * TOLERANCE
     stems = np.array([stem.T for stem in iss_codec.decode(mixture, rate, data, mastered=True).values()])
     assert np.abs(stems - expected).max() <= TOLERANCE
-    song, chunk = read_file(data), read_container(data).header.mastering
-    assert np.abs(plain.mastered(song, chunk, decode(song, mixture.T), mixture.T) - expected).max() <= TOLERANCE
+    assert np.abs(Song(data).give(mixture).stems(flags=MASTERED) - expected).max() <= TOLERANCE
 
 
 def test_the_vectors_use_every_caution_and_reach():
@@ -81,7 +78,7 @@ def change(code, size):
         (
             "a change in a response",
             lambda n: chunk(response=change(n, 1)),
-            *(len(plain.knots(1024)) + n for n in (0, 1)),
+            *(len(MasterGrid(8000).knots) + n for n in (0, 1)),
         ),
         ("a fader is", lambda n: chunk(fader=change(0, n)), 223, 224),
         ("a fader is", lambda n: chunk(fader=change(0, n)), -32, -33),
@@ -91,36 +88,37 @@ def change(code, size):
     ],
 )
 def test_each_limit_is_where_the_page_says(cause, make, allowed, refused):
-    song = read_file(side_file())
     assert read_container(side_file(chunks=[b"mast" + make(allowed)])).mastering
-    assert plain.read_master(song, make(allowed)).tracks
     with pytest.raises(FormatError, match=f"corrupt.*{cause}"):
         read_container(side_file(chunks=[b"mast" + make(refused)]))
-    with pytest.raises(Refusal, match="^corrupt"):
-        plain.read_master(song, make(refused))
+    assert Song(side_file(chunks=[b"mast" + make(allowed)])).has_rest()
+    with pytest.raises(Refusal, match="corrupt"):
+        Song(side_file(chunks=[b"mast" + make(refused)]))
 
 
 def test_mutated_chunks_are_read_alike_and_decode_or_are_refused():
     vectors, random, read = [load(name) for name in ("filters", "mono", "fitted")], Random(0), 0
     for case in range(250):
         mixture, rate, data, _ = random.choice(vectors)
-        mutated = scramble(read_container(data).header.mastering, random)
+        data = with_chunk(data, scramble(read_container(data).header.mastering, random))
         try:
-            expected = plain.read_master(read_file(data), mutated)
+            song = Song(data)
         except Refusal:
             with pytest.raises(FormatError, match="corrupt"):
-                read_container(with_chunk(data, mutated))
+                read_container(data)
             continue
-        data, read = with_chunk(data, mutated), read + 1
-        found = read_container(data).mastering
-        for stem, track in enumerate(expected.tracks):
-            assert (found.delays[stem], found.faders[stem].tolist()) == (track.delay, track.fader)
-            assert np.array_equal(found.gains[stem], track.response * 2.0**track.octaves)
+        read, is_loud = read + 1, case % 2
         with warnings.catch_warnings(action="error"):
             try:
-                stems = iss_codec.decode(mixture * (1, 2**31)[case % 2], rate, data, mastered=True)
+                stems = iss_codec.decode(mixture * 2 ** (31 * is_loud), rate, data, mastered=True)
             except FormatError as error:
                 assert "too loud" in str(error)
-            else:
-                assert all(np.isfinite(stem).all() for stem in stems.values())
+                continue
+        stems = np.array([stem.T for stem in stems.values()])
+        assert np.isfinite(stems).all()
+        if not is_loud:  # A response raises the stems' rounding errors with them.
+            tolerance = TOLERANCE + 1e-7 * np.abs(read_container(data).mastering.gains).max()
+            assert np.abs(song.give(mixture).stems(flags=MASTERED) - stems).max() <= tolerance * np.abs(stems).max(
+                initial=1
+            )
     assert 25 < read < 225
