@@ -11,5 +11,9 @@ def require(*names):
     for name in names:
         if path := shutil.which(name):
             return path
-    stop = pytest.fail if os.environ.get("CI") else pytest.skip
-    return stop(f"{names[0]} is not installed")
+    return require_that(False, names[0])
+
+
+def require_that(is_installed, name):
+    if not is_installed:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"this needs {name}")

@@ -38,8 +38,7 @@ const char *iss_status_text(iss_status status) {
         [ISS_WRONG_MIXTURE] =
             "this side information belongs to a different mixture; give the whole song that it was encoded for",
         [ISS_READ_FAILED] = "the mixture cannot be read, or has a sample that is not a finite number; get a fresh copy",
-        [ISS_OVERFLOW] = "the stems are too loud for 32-bit floats; check the mixture's level, or get a fresh copy of "
-                         "the side information",
+        [ISS_OVERFLOW] = "the stems are too loud for 32-bit floats; check the mixture's level, or get fresh copies",
         [ISS_NO_MEMORY] = "there is not enough memory to decode this song; free some and try again",
         [ISS_BAD_ARGUMENT] = "an argument is out of range, or no mixture is set; see iss.h",
     };
