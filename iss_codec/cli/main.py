@@ -17,6 +17,7 @@ COMMANDS = {
     "info": "show what a side-information file holds",
     "embed": "put side information into the mixture's tags",
     "play": "mix the stems in a browser",
+    "publish": "write the mixer as a folder for a web host",
     "demo": "synthesise a short song, encode it and decode it",
     "eval": "score estimated stems against the true ones",
     "rd": "measure rate-distortion curves beside baselines",

@@ -3,7 +3,7 @@
 import base64
 import io
 import json
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,8 +15,18 @@ SHORTEST_FLAC = 4096
 
 
 def clip_script(lanes: Iterable[Floats], rate: int) -> bytes:
-    """Return a script that hands lanes, each [C, n], to audio.js: a 16-bit FLAC file and a scale each, or null."""
-    return f"document.currentScript.deliver({json.dumps([_packed(lane, rate) for lane in lanes])});\n".encode()
+    """Return a script that delivers lanes, each [C, n]: a 16-bit FLAC file and a scale each, or null."""
+    return _delivering([_packed(lane, rate) for lane in lanes])
+
+
+def bytes_script(data: bytes) -> bytes:
+    """Return a script that delivers these bytes in base64."""
+    return _delivering(base64.b64encode(data).decode())
+
+
+def _delivering(value: Any) -> bytes:
+    """deck/clips.js takes the value."""
+    return f"document.currentScript.deliver({json.dumps(value)});\n".encode()
 
 
 def _packed(samples: Floats, rate: int) -> dict[str, float | str] | None:
@@ -31,18 +41,6 @@ def _packed(samples: Floats, rate: int) -> dict[str, float | str] | None:
     file = io.BytesIO()
     soundfile.write(file, integers.T, rate, "PCM_16", format="FLAC")
     return {"scale": peak * 32768 / 32767, "flac": base64.b64encode(file.getvalue()).decode()}
-
-
-def chunks(blocks: Iterable[Floats], size: int) -> Iterator[Floats]:
-    """Cut consecutive blocks [..., n] anew, into chunks of `size` samples and a shorter last one."""
-    rest: Floats | None = None
-    for block in blocks:
-        rest = block if rest is None else np.concatenate([rest, block], axis=-1)
-        while rest.shape[-1] >= size:
-            yield rest[..., :size]
-            rest = rest[..., size:]
-    if rest is not None and rest.shape[-1]:
-        yield rest
 
 
 class Waveforms:
@@ -61,11 +59,14 @@ class Waveforms:
         self._peaks[:, touched] = np.maximum(self._peaks[:, touched], peaks)
         self._position += block.shape[-1]
 
-    def drawings(self, colours: Sequence[int | None]) -> list[dict[str, Any]]:
-        """Return each stem's colour and heights from 0 to 100. A quiet stem is enlarged, but at most four times."""
+    def heights(self) -> list[list[int]]:
+        """Return each stem's heights from 0 to 100. A quiet stem is enlarged, but at most four times."""
         tops = np.maximum(self._peaks.max(axis=1, keepdims=True), self._peaks.max() / 4)
-        heights = np.rint(100 * self._peaks / np.where(tops > 0, tops, 1)).astype(int)
+        return np.rint(100 * self._peaks / np.where(tops > 0, tops, 1)).astype(int).tolist()
+
+    def drawings(self, colours: Sequence[int | None]) -> list[dict[str, Any]]:
+        """Return each stem's colour and heights."""
         return [
-            {"colour": None if colour is None else f"#{colour:06x}", "peaks": peaks.tolist()}
-            for colour, peaks in zip(colours, heights, strict=True)
+            {"colour": None if colour is None else f"#{colour:06x}", "peaks": peaks}
+            for colour, peaks in zip(colours, self.heights(), strict=True)
         ]

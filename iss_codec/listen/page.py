@@ -6,21 +6,22 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
-HERE = Path(__file__).parent
+from iss_codec.listen.linker import link
+
+DECK = Path(__file__).parent / "deck"
 
 
 def render_page(source: Path, title: str, data: Any) -> bytes:
-    """Return the page whose body, script and optional style are `source` with .html, .js and .css.
+    """Return the page whose body, script and style are `source` with .html, .js and .css.
 
-    The script runs after the player's code and finds `data` as `DATA`. Text in `title` and `data` stays text.
+    The script finds `data` as `DATA`. Text in `title` and `data` stays text.
     """
-    own_style = source.with_suffix(".css")
-    page = Template(_joined(HERE / "page.html")).substitute(
+    page = Template(_joined(DECK / "page.html")).substitute(
         title=html.escape(title),
-        style=_joined(HERE / "page.css", *([own_style] if own_style.exists() else [])),
+        style=_joined(DECK / "page.css", source.with_suffix(".css")),
         body=_joined(source.with_suffix(".html")),
         data=json.dumps(data, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
-        script=_joined(HERE / "audio.js", HERE / "deck.js", source.with_suffix(".js")),
+        script=link(source.with_suffix(".js")),
     )
     return page.encode("utf-8", "replace")
 

@@ -1,5 +1,6 @@
 """A server for one page, on loopback only."""
 
+import os
 import shutil
 import sys
 from collections.abc import Mapping
@@ -7,16 +8,17 @@ from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote_to_bytes
 
 from iss_codec.support.errors import IssError
 
 ADDRESS = "127.0.0.1"
-TYPES = {".html": "text/html; charset=utf-8", ".js": "text/javascript"}
+_SOURCES = "'self' 'unsafe-inline' 'wasm-unsafe-eval' data: blob:"
 HEADERS = {
     "Cache-Control": "no-store",
     "X-Content-Type-Options": "nosniff",
-    "Content-Security-Policy": "default-src 'self' 'unsafe-inline' data:; frame-ancestors 'none'",
-    # The audio is script, which any other site could otherwise load and read.
+    "Content-Security-Policy": f"default-src {_SOURCES}; frame-ancestors 'none'",
+    # Any other site could otherwise play the song.
     "Cross-Origin-Resource-Policy": "same-origin",
 }
 
@@ -54,12 +56,13 @@ class _Handler(BaseHTTPRequestHandler):
         if self.headers.get("Host", "").lower().partition(":")[0] not in (ADDRESS, "localhost"):
             self.send_error(HTTPStatus.FORBIDDEN, explain=f"Open {self.server.url}")
             return None
-        file = self.server.files.get(self.path.partition("?")[0].removeprefix("/") or "index.html")
+        file = self.server.files.get(os.fsdecode(unquote_to_bytes(self.path.partition("?")[0][1:])) or "index.html")
         if file is None:
             self.send_error(HTTPStatus.NOT_FOUND)
             return None
         self.send_response(HTTPStatus.OK)
-        described = {"Content-Type": TYPES[file.suffix], "Content-Length": str(file.stat().st_size)}
+        kind = "text/html; charset=utf-8" if file.suffix == ".html" else "application/octet-stream"
+        described = {"Content-Type": kind, "Content-Length": str(file.stat().st_size)}
         for name, value in (HEADERS | described).items():
             self.send_header(name, value)
         self.end_headers()

@@ -1,10 +1,14 @@
 """Real Chromium, and a recording of what a page sends to the speakers."""
 
+import base64
+import threading
 from contextlib import contextmanager
 
 import numpy as np
 import pytest
 
+from iss_codec.audio.read import read_audio
+from iss_codec.listen.server import PageServer
 from tests.programs import require
 
 # Whatever connects to the speakers also feeds a worklet, which misses no sample however busy the machine is.
@@ -28,25 +32,46 @@ AudioNode.prototype.connect = function (target, ...rest) {
 };
 AudioContext.prototype.resume = async function () { await this.tapped; return resume.call(this); };
 """
+_RECORDING = """() => new Promise((resolve) => {
+  const reader = new FileReader();
+  reader.onload = () => resolve(reader.result.split(",")[1]);
+  reader.readAsDataURL(new Blob([new Float32Array(heard)]));
+})"""
+_TRANSFER = """(files) => {
+  const transfer = new DataTransfer();
+  for (const [name, text] of files) transfer.items.add(new File([fromBase64(text)], name));
+  return transfer;
+}"""
 
 
 @contextmanager
-def chromium():
+def serving(folder):
+    with PageServer({path.name: path for path in folder.iterdir()}, 0) as server:
+        threading.Thread(target=server.serve_forever, args=[0.05]).start()
+        try:
+            yield server
+        finally:
+            server.shutdown()
+
+
+@contextmanager
+def chromium(*flags):
     program = require("chromium", "chromium-browser", "google-chrome")
     with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=["--disable-background-networking"])
+        yield playwright.chromium.launch(executable_path=program, args=["--disable-background-networking", *flags])
 
 
 @contextmanager
-def visit(browser, url):
-    """Yield the page, and fail if it throws or asks for anything beyond its own folder."""
+def visit(browser, url, script="", **device):
+    """Yield the page, and fail if it throws, sends anything, or asks for anything beyond its own folder."""
     problems = []
     home = (url.rpartition("/")[0], "data:", "blob:")
-    with browser.new_context() as context:
+    with browser.new_context(**device) as context:
         page = context.new_page()
         page.on("pageerror", problems.append)
         page.on("request", lambda request: request.url.startswith(home) or problems.append(request.url))
-        page.add_init_script(TAP)
+        page.on("request", lambda request: request.method == "GET" or problems.append(request.method))
+        page.add_init_script(TAP + script)
         page.goto(url)
         yield page
     assert problems == []
@@ -57,7 +82,24 @@ def listen(page, samples, settle=4000):
     page.wait_for_function("() => !deck.player.loading && heard.length")
     page.evaluate("() => { heard.length = 0 }")
     page.wait_for_function("count => heard.length >= count", arg=settle + samples)
-    return np.array(page.evaluate("count => heard.slice(-count)", samples))
+    return recording(page)[-samples:]
+
+
+def recording(page):
+    """Return all that is in `heard`."""
+    return np.frombuffer(base64.b64decode(page.evaluate(_RECORDING)), np.float32)
+
+
+def save(page):
+    """Return the samples of the remix that the mixer saves."""
+    with page.expect_download() as download:
+        page.get_by_role("button", name="Save remix").click()
+    return read_audio(download.value.path())[0]
+
+
+def drop(page, *paths):
+    files = [[path.name, base64.b64encode(path.read_bytes()).decode()] for path in paths]
+    page.dispatch_event("main", "drop", {"dataTransfer": page.evaluate_handle(_TRANSFER, files)})
 
 
 def overflows(page, width):

@@ -1,176 +1,203 @@
-import http.client
-import threading
+"""The mixer page in Chromium: what it plays and saves, against `iss decode`."""
+
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
-import soundfile
 
-from iss_codec.listen import mixer
-from iss_codec.listen.clips import Waveforms, chunks
-from iss_codec.listen.server import PageServer
-from iss_codec.support.errors import IssError
-from tests.listen.browser import chromium, listen, overflows, visit
+from iss_codec.audio.read import read_audio
+from iss_codec.metrics.sdr import sdr
+from tests.listen.browser import listen, overflows, recording, save, serving, visit
+from tests.listen.material import NAMES, RATE, likeness, place_in, run
 
-RATE = 22_050
-NAMES = ["<b>x</b>", "=1+1", "</script><i>$title" + "W" * 80]
-TONES = np.array([441, 882, 1323])
-STEMS = (0.3 * np.sin(2 * np.pi * TONES[:, None, None] * np.arange(60 * RATE) / RATE) * [[1], [-0.5]]).astype("f4")
-
-
-def write_page(folder, stems):
-    page = mixer.Mixer("<u>song</u>", NAMES, [0x123456, None, None], RATE, *stems.shape[1:])
-    files = {path: folder / path for path in page.paths()}
-    (folder / "audio").mkdir()
-    for file, content in zip(files.values(), page.contents(np.array_split(stems, 7, axis=-1)), strict=True):
-        file.write_bytes(content)
-    return files
+CHUNK = 1 << 17
+EXACT_DB = 60
+SEAM = round(0.003 * RATE) + 2
+# Notes where the page asks the worker to decode, and lets the test delay the asking.
+READS = """
+window.reads = [];
+const post = Worker.prototype.postMessage;
+Worker.prototype.postMessage = function (message, transfer) {
+  if (message.call === "read") reads.push(message.start);
+  setTimeout(() => post.call(this, message, transfer), window.slowness ?? 0);
+};
+"""
 
 
-def levels(page):
-    """The amplitude of each stem's tone in what the page plays."""
-    return np.abs(np.fft.rfft(listen(page, 1000)))[TONES * 1000 // RATE] / 500
+@contextmanager
+def published(browser, song, folder, **device):
+    run("publish", *song, "-o", folder)
+    with serving(folder) as server, opened(browser, server.url, **device) as page:
+        yield page
 
 
-def save(page):
-    with page.expect_download() as download:
-        page.get_by_role("button", name="Save remix").click()
-    samples, rate = soundfile.read(download.value.path(), always_2d=True)
-    assert rate == RATE
-    return samples.T
-
-
-@pytest.fixture(scope="module")
-def browser():
-    with chromium() as browser:
-        yield browser
-
-
-@pytest.fixture(scope="module")
-def files(tmp_path_factory):
-    return write_page(tmp_path_factory.mktemp("page"), STEMS)
-
-
-@pytest.fixture
-def page(browser, files):
-    with visit(browser, files["index.html"].as_uri()) as page:
+@contextmanager
+def opened(browser, url, **device):
+    with visit(browser, url, READS, **device) as page:
+        page.locator("#deck[aria-busy=false]").wait_for()
         yield page
 
 
 @pytest.fixture(scope="module")
-def server(files):
-    with PageServer(files, 0) as server:
-        threading.Thread(target=server.serve_forever, args=[0.05]).start()
-        yield server
-        server.shutdown()
+def url(song, tmp_path_factory):
+    folder = tmp_path_factory.mktemp("site")
+    run("publish", *song, "-o", folder)
+    with serving(folder) as server:
+        yield server.url
 
 
-def test_chunks_and_waveforms_do_not_depend_on_the_blocks():
-    stems = np.random.default_rng(0).standard_normal((2, 2, 1000))
-    cut = list(chunks(np.array_split(stems, 7, axis=-1), 300))
-    assert [chunk.shape[-1] for chunk in cut] == [300, 300, 300, 100]
-    waveforms = Waveforms(2, 1000, columns=8)
-    for chunk in cut:
-        waveforms.add(chunk)
-    peaks = np.abs(stems[1]).reshape(2, 8, 125).max(axis=(0, 2))
-    assert waveforms.drawings([None, 255])[1] == {
-        "colour": "#0000ff",
-        "peaks": np.rint(100 * peaks / peaks.max()).tolist(),
-    }
+@pytest.fixture
+def page(browser, url):
+    with opened(browser, url) as page:
+        yield page
+
+
+def press(page, *keys):
+    for key in keys:
+        page.keyboard.press(key)
+
+
+def seek(page, position):
+    page.evaluate("position => deck.seek(position)", position)
+
+
+def sound(page):
+    """Return what has been played, from its first sample on."""
+    heard = recording(page)
+    return heard[np.flatnonzero(heard)[0] :]
 
 
 @pytest.mark.parametrize(
-    ("host", "path", "status"),
+    ("name", "options", "least"),
     [
-        ("127.0.0.1", "/", 200),
-        ("localhost", "/audio/0000.js?again", 200),
-        ("localhost.example", "/", 403),
-        ("", "/", 403),
-        ("127.0.0.1", "/audio/", 404),
-        ("127.0.0.1", "/audio/../index.html", 404),
-        ("127.0.0.1", "/private.html", 404),
+        ("song.flac", [], EXACT_DB),
+        ("gapless.mp3", ["-b:a", "192k"], 50),
+        ("late.mp3", ["-b:a", "192k", "-write_xing", "0", "-af", "adelay=300:all=1,volume=0.7"], 50),
+        ("song.m4a", ["-b:a", "192k", "-aac_pns", "0"], 50),
+        ("song.opus", [], 25),
+        ("fast.flac", ["-ar", "48000"], 25),
     ],
 )
-def test_the_server_gives_its_own_files_to_its_own_name(server, files, host, path, status):
-    files["index.html"].with_name("private.html").write_text("private")
-    assert server.server_address[0] == "127.0.0.1"
-    connection = http.client.HTTPConnection(*server.server_address)
-    connection.request("GET", path, headers={"Host": f"{host}:{server.server_port}"})
-    with connection.getresponse() as response:
-        assert response.status == status
+def test_a_stem_is_that_of_iss_decode_from_any_mixture(browser, song, tmp_path, name, options, least):
+    """Where the rates differ, the browser and `iss` resample with different filters."""
+    copy = song.converted(name, *options)
+    with published(browser, copy, tmp_path) as page:
+        press(page, "Shift+Digit4")
+        saved = save(page)
+    for expected, channel in zip(copy.decoded("--only", "vocals", "--mastered"), saved, strict=True):
+        assert likeness(expected, channel[3000:-3000]) > least
 
 
-def test_a_busy_port_gets_one_line(server):
-    with pytest.raises(IssError, match="choose another --port"):
-        PageServer({}, server.server_port)
+@pytest.mark.parametrize("name", ["song.flac", "gapless.mp3"])
+def test_playback_has_no_gap_after_a_seek_to_the_end_of_a_chunk(browser, song, tmp_path, name):
+    copy, start = song.converted(name, "-b:a", "192k"), 2 * CHUNK - 777
+    with published(browser, copy, tmp_path) as page:
+        page.evaluate("() => { slowness = 300 }")
+        press(page, "Digit4")
+        seek(page, start)
+        press(page, "Space")
+        page.wait_for_function("() => heard.length && !deck.player.playing && !heard.at(-1)")
+        expected = copy.decoded("--remix", "vocals=off")[0, start:]
+        assert sdr(expected, sound(page)[: len(expected)]) > (EXACT_DB if name == "song.flac" else 50)
 
 
-def test_names_stay_text_and_fit_a_phone(page):
-    assert page.locator(".name").all_text_contents() == NAMES
-    assert page.title() == "<u>song</u> · iss"
-    assert page.locator("b, i, u").count() == 0
-    assert page.locator(".wave path").count() == 3
-    assert page.locator(".strip").first.evaluate("strip => strip.style.getPropertyValue('--stem')") == "#123456"
-    assert not overflows(page, 1280)
-    assert not overflows(page, 340)
+def test_mute_solo_faders_and_keys_change_what_is_played(page, song):
+    def check(*options):
+        expected = song.decoded(*options)[0] if options else read_audio(song.mixture)[0][0]
+        assert likeness(np.tile(expected, 2), listen(page, 20_000)) > EXACT_DB
 
-
-def test_mute_solo_and_faders_change_what_is_played(page):
+    press(page, "l")
     page.get_by_role("button", name="Play").click()
-    assert levels(page) == pytest.approx([0.3, 0.3, 0.3], abs=0.005)
-    page.get_by_role("button", name="Mute <b>x</b>").click()
-    assert levels(page) == pytest.approx([0, 0.3, 0.3], abs=0.005)
-    page.get_by_role("button", name="Solo =1+1").click()
-    page.get_by_role("slider", name="Level of =1+1").fill("-6")
-    assert levels(page) == pytest.approx([0, 0.15, 0], abs=0.005)
-    page.get_by_role("slider", name="Level of =1+1").fill("12")
+    check()
+    page.get_by_role("button", name="Mute vocals").click()
+    page.get_by_role("slider", name="Level of bass").fill("-6")
+    check("--remix", "vocals=off,bass=-6")
+    press(page, "Digit0", "Shift+Digit2", "Shift+Digit4", "Digit4")
+    check("--only", "bass", "--mastered")
+    press(page, "Digit0")
+    for name in NAMES:
+        page.get_by_role("slider", name=f"Level of {name}").fill("12")
     page.locator(".meter.over").wait_for()
     page.get_by_role("button", name="Pause").click()
     assert not listen(page, 1000).any()
 
 
-def test_the_keyboard_and_the_waveforms_control_the_deck(page):
+def test_keys_and_waveforms_seek_and_only_the_playhead_is_decoded(page):
     seconds = page.get_by_role("slider", name="Position").input_value
-    for key in ("ArrowRight", "ArrowRight", "ArrowRight", "ArrowLeft"):
-        page.keyboard.press(key)
-    assert float(seconds()) == 10
+    assert page.evaluate("reads") == [0]
+    page.evaluate("() => { for (const chunk of [2, 1, 1.5, 2.1]) deck.seek(chunk * 2 ** 17) }")
+    page.evaluate("() => deck.player.prepare()")
+    assert page.evaluate("reads") == [0, 2 * CHUNK]
+    press(page, "Home", "ArrowRight")
+    assert float(seconds()) == 5
     page.locator(".wave").first.click()
-    assert float(seconds()) == pytest.approx(30, abs=0.2)
-    for key in ("Home", "Shift+Digit1", "Shift+Digit3", "Digit3"):
-        page.keyboard.press(key)
+    assert float(seconds()) == pytest.approx(3.5, abs=0.05)
+    press(page, "ArrowLeft")
     assert float(seconds()) == 0
-    page.keyboard.press("Space")
-    assert levels(page) == pytest.approx([0.3, 0, 0], abs=0.005)
-    page.keyboard.press("Digit0")
-    assert levels(page) == pytest.approx([0.3, 0.3, 0.3], abs=0.005)
 
 
-def test_playback_is_locked_to_the_sample_across_chunks_and_after_a_seek(browser, tmp_path, monkeypatch):
-    monkeypatch.setattr(mixer, "CHUNK_SAMPLES", 20_011)
-    stems = np.random.default_rng(0).uniform(-0.3, 0.3, (3, 1, 50_000)).astype("f4")
-    stems[1, :, 20_011:] = 0
-    with visit(browser, write_page(tmp_path, stems)["index.html"].as_uri()) as page:
-        page.evaluate("() => deck.player.seek(777)")
-        page.keyboard.press("Space")
-        page.wait_for_function("() => heard.length && !deck.player.playing && !heard.at(-1)")
-        heard = np.trim_zeros(np.array(page.evaluate("() => heard.map(x => Math.abs(x) > 1e-7 ? x : 0)")))
-    np.testing.assert_allclose(heard, stems.sum(axis=0)[0, 777:], atol=1e-4)
+def test_a_loop_repeats_to_the_sample_and_lets_go_without_a_gap(page, song):
+    mixture, start, stop = read_audio(song.mixture)[0][0], CHUNK - 11_111, CHUNK + 14_000
+    for position, key in ((start, "a"), (stop, "b")):
+        seek(page, position)
+        press(page, key)
+    assert page.get_by_role("button", name="Loop", pressed=True).is_visible()
+    press(page, "Space")
+    page.wait_for_function("count => heard.length - heard.findIndex(Boolean) > count", arg=RATE * 3 // 2)
+    press(page, "l")
+    page.wait_for_function("position => deck.player.position > position", arg=stop + RATE)
+    heard, size, turns = sound(page), stop - start, 0
+    while sdr(mixture[stop:][SEAM:5000], heard[turns * size :][SEAM:5000]) < EXACT_DB:
+        assert sdr(mixture[start:stop][SEAM:-SEAM], heard[turns * size :][SEAM : size - SEAM]) > EXACT_DB
+        turns += 1
+    assert turns >= 3
+    assert abs(heard[size]) < abs(mixture[start]) / 50  # The jump is faded.
+    assert sdr(mixture[start:][SEAM : size + 20_000], heard[(turns - 1) * size :][SEAM : size + 20_000]) > EXACT_DB
 
 
-def test_a_missing_chunk_is_reported(browser, tmp_path):
-    files = write_page(tmp_path, STEMS[..., :10])
-    with visit(browser, files["index.html"].as_uri()) as page:
-        np.testing.assert_allclose(save(page), STEMS[..., :10].sum(axis=0), atol=1e-4)
-        files["audio/0000.js"].unlink()
-        page.keyboard.press("Space")
-        page.get_by_text("Cannot load audio/0000.js").wait_for()
-        assert page.get_by_role("button", name="Play").is_visible()
+def test_a_drag_chooses_the_loop_and_a_seek_past_it_ends_it(page, song):
+    box = page.locator(".wave").first.bounding_box()
+    page.mouse.move(box["x"] + 0.6 * box["width"], box["y"] + 9)
+    page.mouse.down()
+    page.mouse.move(box["x"] + 0.5 * box["width"], box["y"] + 9, steps=3)
+    page.mouse.up()
+    assert page.evaluate("deck.player.loop") == pytest.approx({"start": 3.5 * RATE, "stop": 4.2 * RATE}, abs=500)
+    press(page, "Space")
+    page.wait_for_function("() => heard.length - heard.findIndex(Boolean) > 9000 && heard.some(Boolean)")
+    assert place_in(read_audio(song.mixture)[0][0], sound(page)[:9000]) == page.evaluate("deck.player.loop.start")
+    press(page, "Space")
+    seek(page, 5 * RATE)
+    assert page.get_by_role("button", name="Loop", pressed=False).is_visible()
 
 
-def test_the_served_page_saves_the_remix_unclipped_and_warns(browser, server):
-    with visit(browser, server.url) as page:
-        page.get_by_role("button", name="Mute =1+1").click()
-        page.get_by_role("slider", name="Level of <b>x</b>").fill("12")
-        remix = save(page)
-        assert "players will clip it" in page.get_by_role("status").inner_text()
+def test_a_loud_remix_is_saved_unclipped_with_a_warning(page, song):
+    page.get_by_role("slider", name="Level of vocals").fill("12")
+    page.get_by_role("slider", name="Level of bass").fill("12")
+    remix = save(page)
     assert remix.max() > 1
-    np.testing.assert_allclose(remix, 10 ** (12 / 20) * STEMS[0] + STEMS[2], atol=1e-4)
+    assert sdr(song.decoded("--remix", "vocals=12,bass=12"), remix) > EXACT_DB
+    assert "players will clip it" in page.get_by_role("status").inner_text()
+
+
+def test_names_stay_text_and_the_page_fits_a_phone(browser, url):
+    with opened(browser, url, is_mobile=True, has_touch=True, viewport={"width": 360, "height": 740}) as page:
+        assert page.locator(".name:visible").all_text_contents() == NAMES
+        assert page.locator("b, i").count() == 0
+        page.get_by_role("button", name="Solo vocals").tap()
+        assert page.evaluate("deck.gains") == [0, 0, 0, 1, 0]
+        for width in (320, 360, 800, 1280):
+            assert not overflows(page, width)
+
+
+def test_the_rest_has_a_fader_and_the_browser_draws_what_publish_does(browser, karaoke, tmp_path):
+    outlines = "() => [...document.querySelectorAll('.wave path')].map(p => p.getAttribute('d').match(/-?[\\d.]+/g))"
+    with published(browser, karaoke, tmp_path / "site") as page:
+        assert page.locator(".name:visible").all_text_contents() == ["vocals", "rest"]
+        drawn = np.array(page.evaluate(outlines), float)
+    run("play", *karaoke, "-o", tmp_path / "disk")
+    with opened(browser, (tmp_path / "disk/index.html").as_uri()) as page:
+        np.testing.assert_allclose(np.array(page.evaluate(outlines), float), drawn, atol=1)
+        assert sdr(read_audio(karaoke.mixture)[0], save(page)) > 100
+        page.get_by_role("button", name="Mute vocals").click()
+        page.get_by_role("slider", name="Level of rest").fill("-3")
+        assert sdr(karaoke.decoded("--remix", "vocals=off,rest=-3"), save(page)) > EXACT_DB

@@ -1,0 +1,33 @@
+"""Write a folder for any web host, in which listeners mix the song's stems.
+
+It holds the mixture as it is, the side information, and index.html, which has the whole player. Their browsers do the
+decoding, so the host needs only to serve files. For a folder that opens from disk, see `iss play -o`.
+
+  iss publish song.mp3 song.iss -o site/
+  iss publish song-with-stems.m4a -o site/
+"""
+
+import argparse
+from pathlib import Path
+
+from iss_codec.cli.console import add_output, note, printable, progress_bar
+from iss_codec.listen.site import PAGE, open_site
+
+
+def add_song(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("mixture", type=Path, metavar="MIXTURE", help="the song's mixture")
+    parser.add_argument(
+        "side", type=Path, nargs="?", metavar="SONG.iss", help="its side information (default: from the mixture's tags)"
+    )
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_song(parser)
+    add_output(parser, "DIR", "the folder to write")
+
+
+def run(args: argparse.Namespace) -> None:
+    with open_site(args.mixture, args.side, note) as site, progress_bar() as progress:
+        site.write(args.output, args.force, drawing=progress)
+    for path in (args.output / name for name in (PAGE, *site.files)):
+        print(printable(f"{path}: {path.stat().st_size:,} bytes"))

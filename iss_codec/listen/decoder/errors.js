@@ -1,0 +1,9 @@
+export class IssError extends Error {
+  name = "IssError";
+
+  /** @param {import("./types.js").ErrorCode} code */
+  constructor(code, message) {
+    super(message);
+    this.code = code;
+  }
+}

@@ -1,0 +1,48 @@
+// The worker that decodes. It keeps the mixture, and a song for each reader, so that one reader's jumps do not make
+// another decode a segment again. A request is {id, call, ...arguments}, and its answer {id, result} or {id, error}.
+
+import { instantiate } from "../decoder/library.js";
+import { LibrarySong } from "../decoder/song.js";
+
+const readers = new Map();
+let [compiled, sideBytes, heldMixture] = [];
+
+async function newSong() {
+  return new LibrarySong(await instantiate(compiled), sideBytes);
+}
+
+const calls = {
+  async open({ wasm, side }) {
+    [compiled, sideBytes] = [await WebAssembly.compile(wasm), side];
+    readers.set("player", await newSong());
+    return [{ ...readers.get("player") }];
+  },
+
+  attach({ mixture }) {
+    heldMixture = mixture;
+    return [readers.get("player").attach(mixture)];
+  },
+
+  async read({ reader, start, length }) {
+    if (!readers.has(reader)) {
+      const song = await newSong();
+      song.attach(heldMixture);
+      readers.set(reader, song);
+    }
+    const parts = readers.get(reader).decode({ start, length, mastered: true });
+    return [parts, parts.flat().map(({ buffer }) => buffer)];
+  },
+
+  release({ reader }) {
+    return [readers.delete(reader)];
+  },
+};
+
+self.onmessage = async ({ data: { id, call, ...request } }) => {
+  try {
+    const [result, transfer] = await calls[call](request);
+    self.postMessage({ id, result }, { transfer });
+  } catch ({ name, code, message }) {
+    self.postMessage({ id, error: { name, code, message } });
+  }
+};

@@ -1,0 +1,118 @@
+"""The mixer's folder: a page that holds the player, beside the mixture and its side information."""
+
+import io
+import os
+import shutil
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, BinaryIO
+from urllib.parse import quote
+
+from iss_codec.audio.encoders import naming
+from iss_codec.audio.tagging.read_tags import read_tags
+from iss_codec.decoder.song import Decoder
+from iss_codec.jobs.decoding import as_files, open_decoder, read_side_information
+from iss_codec.listen.clips import bytes_script
+from iss_codec.listen.mixer_page import check_fits, draw_parts, render_mixer
+from iss_codec.listen.playable import browser_suffix, lossless_copy
+from iss_codec.support.names import file_name
+from iss_codec.support.output import Outputs
+from iss_codec.support.progress import Note, Progress, unheard
+
+PAGE = "index.html"
+SCRIPT_BYTES = 3 << 20
+"""Of a file, in one script."""
+
+_Json = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Site:
+    """An opened song, and the files that a browser needs for it, by their names."""
+
+    title: str
+    decoder: Decoder
+    files: dict[str, Path | bytes]
+    inputs: list[Path]
+
+    def write(self, folder: Path, overwrite: bool, *, for_disk: bool = False, drawing: Progress | None = None) -> None:
+        """Write the folder, all or nothing.
+
+        `for_disk` wraps the song's files in scripts, so that the page opens without a server. With `drawing` the song
+        is decoded now for its waveforms, which spares each listener's browser that work.
+        """
+        with Outputs(overwrite, protect=self.inputs) as outputs:
+            page = outputs.stage(folder / PAGE)
+            place = _wrap if for_disk else _copy
+            files = [place(outputs, folder, name, content) for name, content in self.files.items()]
+            drawn = draw_parts(self.decoder, drawing) if drawing else None
+            with naming(page):
+                page.write_bytes(render_mixer(self.title, files, drawn))
+
+
+@contextmanager
+def open_site(mixture_path: Path, side_path: Path | None, note: Note) -> Iterator[Site]:
+    """Check that the side information is sound and fits the mixture, and choose the files that the page will load."""
+    with ExitStack() as resources:
+        mixture, side = resources.enter_context(as_files(mixture_path, side_path))
+        decoder = resources.enter_context(open_decoder(mixture, side, note=note))
+        data, name = read_side_information(side or mixture), file_name(mixture.stem)
+        check_fits(mixture, decoder)
+        files: dict[str, Path | bytes]
+        if suffix := browser_suffix(mixture, decoder.mixture):
+            files = {name + suffix: mixture}
+        else:
+            copy = resources.enter_context(lossless_copy(decoder.mixture))
+            files = {name + copy.suffix: copy}
+            note(f"browsers cannot decode {mixture}, so the page gets it as {name}{copy.suffix}")
+        if side or not suffix:
+            files[f"{file_name((side or mixture).stem)}.iss"] = data
+        yield Site(_title(mixture) or (side or mixture).stem, decoder, files, [mixture, side or mixture])
+
+
+def _title(mixture: Path) -> str | None:
+    texts = read_tags(mixture, unheard).texts
+    return (
+        " – ".join(", ".join(texts[key]) for key in ("ARTIST", "TITLE") if key in texts) if "TITLE" in texts else None
+    )
+
+
+def _open(content: Path | bytes) -> BinaryIO:
+    return content.open("rb") if isinstance(content, Path) else io.BytesIO(content)
+
+
+def _pieces(content: Path | bytes) -> Iterator[bytes]:
+    with _open(content) as file:
+        yield from iter(partial(file.read, SCRIPT_BYTES), b"")
+
+
+def _measure(content: Path | bytes) -> tuple[int, int]:
+    """Return the size and the CRC."""
+    size = checksum = 0
+    for piece in _pieces(content):
+        size, checksum = size + len(piece), zlib.crc32(piece, checksum)
+    return size, checksum
+
+
+def _copy(outputs: Outputs, folder: Path, name: str, content: Path | bytes) -> _Json:
+    """The address changes with the content, so that no cache pairs a new page with an old song."""
+    (size, checksum), final = _measure(content), folder / name
+    if not (final.is_file() and _measure(final) == (size, checksum)):  # It may be the input itself.
+        staged = outputs.stage(final)
+        with naming(staged), _open(content) as source, staged.open("wb") as target:
+            shutil.copyfileobj(source, target)
+    return {"name": name, "size": size, "url": f"{quote(os.fsencode(name))}?{checksum:08x}"}
+
+
+def _wrap(outputs: Outputs, folder: Path, name: str, content: Path | bytes) -> _Json:
+    scripts, size = list[str](), 0
+    for index, piece in enumerate(_pieces(content)):
+        scripts.append(f"audio/{name.rpartition('.')[2]}-{index:04}.js")
+        with naming(staged := outputs.stage(folder / scripts[-1])):
+            staged.write_bytes(bytes_script(piece))
+        size += len(piece)
+    return {"name": name, "size": size, "scripts": scripts}
