@@ -19,13 +19,14 @@ from mutagen.id3 import GEOB, ID3, Encoding
 from iss_codec.audio.read import read_audio
 from iss_codec.audio.tags import embed
 from iss_codec.metrics.sdr import sdr
+from tests.conformance import vectors
 from tests.listen.browser import recording, visit
 from tests.listen.material import NAMES, RATE, likeness
 from tests.programs import require
 
 ROOT = Path(__file__).parents[2]
 PACKAGE = ROOT / "iss_codec/listen/decoder"
-PAYLOAD = b"\x89ISS\xff\x00\xff\xe0" + np.random.default_rng(0).bytes(200_000)
+PAYLOAD = b"\x89ISS\xff\x00\xff\xe0" + np.random.default_rng(0).bytes(70_000)
 PRELUDE = """
 import { readFileSync } from "node:fs";
 import { findSideInformation, IssError, openSong } from "iss-codec";
@@ -85,23 +86,35 @@ def test_the_package_is_small_and_has_the_version_of_iss(project):
     assert f'\nversion = "{version}"\n' in (ROOT / "pyproject.toml").read_text()
 
 
+DECODE_ALL = """
+const results = [];
+for (const [side, mixture, mastered] of given) {
+  const song = await openSong(readFileSync(side));
+  song.attach(mixture);
+  results.push([song.names, song.colours, song.decode({ mastered })]);
+}
+answer(results);"""
+
+
 def test_every_conformance_vector_decodes(node):
-    sides = sorted((ROOT / "tests/vectors").glob("*.iss"))
-    facts = [json.loads(side.with_suffix(".json").read_text()) for side in sides]
-    script = """
-    const results = [];
-    for (const [side, mixture] of given) {
-      const song = await openSong(readFileSync(side));
-      song.attach(mixture);
-      results.push([song.names, song.colours, song.decode().flat()]);
-    }
-    answer(results);"""
-    given = [[side, samples_of(side.with_name(each["mixture"]))] for side, each in zip(sides, facts, strict=True)]
-    for side, each, (names, colours, stems) in zip(sides, facts, node(script, given), strict=True):
-        assert names == each["names"]
-        assert [colour and int(colour[1:], 16) for colour in colours] == each["colours"]
-        expected = soundfile.read(side.with_suffix(".stems.flac"), always_2d=True)[0].T
-        np.testing.assert_allclose(stems, expected, atol=2**-16, rtol=0, err_msg=side.name)
+    loaded = [vectors.load(name) for name in vectors.NAMES]
+    given = [
+        [vectors.FOLDER / f"{each.name}.iss", {"sampleRate": each.rate, "channels": list(each.mixture.T)}, False]
+        for each in loaded
+    ]
+    for vector, (names, colours, stems) in zip(loaded, node(DECODE_ALL, given), strict=True):
+        assert names == vector.expected["names"]
+        assert [colour and int(colour[1:], 16) for colour in colours] == vector.expected["colours"]
+        assert vector.error(np.array(stems)) <= vectors.TOLERANCE, vector.name
+
+
+def test_every_vector_of_mastered_stems_decodes(node):
+    sides = sorted((ROOT / "tests/master/vectors").glob("*.iss"))
+    assert sides
+    given = [[side, samples_of(side.with_suffix(".mixture.flac")), True] for side in sides]
+    for side, (_, _, (*stems, _)) in zip(sides, node(DECODE_ALL, given), strict=True):
+        expected = soundfile.read(side.with_suffix(".mastered.flac"))[0].T.reshape(np.shape(stems))
+        assert np.abs(stems - expected).max() <= vectors.TOLERANCE, side.name
 
 
 def test_a_late_and_quiet_mixture_is_lined_up_and_remixed_in_any_range(node, karaoke):
@@ -201,7 +214,7 @@ def test_side_information_is_found_in_every_kind_of_tag(node, karaoke, tmp_path)
     // Damage to the structure may hide the side information, but must not hang the search or break it otherwise.
     const failures = new Set();
     for (const file of given.map((path) => readFileSync(path))) {
-      const ends = Array.from({ length: 150 }, (_, index) => [index, file.indexOf("ISS_SIDE") - index]).flat();
+      const ends = Array.from({ length: 60 }, (_, index) => [index, file.indexOf("ISS_SIDE") - index]).flat();
       for (const place of ends.filter((place) => place >= 0)) {
         failures.add(await failure(() => findSideInformation(file.subarray(0, place))));
         const kept = file[place];

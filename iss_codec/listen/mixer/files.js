@@ -32,10 +32,10 @@ async function unwrap({ scripts }, count) {
 export function loadFiles(described, progress) {
   const total = described.reduce((sum, { size }) => sum + size, 0);
   let done = 0;
-  const count = (size) => progress(Math.min(1, (done += size) / total));
-  return Promise.all(
-    described.map(async (file) => new File(await (file.url ? download : unwrap)(file, count), file.name)),
-  );
+  let hasEnded = false; // One file may go on arriving after the other has failed.
+  const count = (size) => hasEnded || progress(Math.min(1, (done += size) / total));
+  const load = async (file) => new File(await (file.url ? download : unwrap)(file, count), file.name);
+  return Promise.all(described.map(load)).finally(() => (hasEnded = true));
 }
 
 /** Pairs the listener's files, which may come together or one after the other. */
