@@ -1,5 +1,9 @@
 // The report page: plots and tables from the results, and a deck that switches between the versions of an excerpt.
 
+import { clipTrack } from "../listen/deck/clips.js";
+import { Deck } from "../listen/deck/deck.js";
+import { clock, counted, element, signed } from "../listen/deck/dom.js";
+
 const { results, systems, labels } = DATA;
 const byId = (id) => document.getElementById(id);
 const number = (value, digits = 1) => (value === null ? "–" : value.toFixed(digits).replace("-", "−"));
@@ -119,7 +123,7 @@ function showPlayer(song, excerpt) {
   byId("listening").hidden = !excerpt;
   if (!excerpt) return;
   const { length, file, versions } = excerpt;
-  const track = { rate: song.sample_rate, channels: song.channels, length, chunkLength: length, files: [file] };
+  const track = clipTrack(file, song.sample_rate, song.channels, length);
   const stems = song.stems.map((name, index) => ({ name, ...excerpt.stems[index] }));
   deck = new Deck(byId("deck"), track, stems, { versions: versions.length, loop: true });
   // The stems of every iss version sum to the mixture, so that all of them together would sound alike.
