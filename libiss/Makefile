@@ -3,7 +3,7 @@ CFLAGS ?= -O3
 CLANG ?= clang
 PREFIX ?= /usr/local
 OUT ?= .
-WASM ?= ../iss_codec/listen/decoder/iss.wasm
+WASM = ../iss_codec/listen/decoder/iss.wasm
 WASI_SYSROOT ?= /usr
 SEED ?= 1
 RUNS ?= 1000000
@@ -21,7 +21,7 @@ HEADERS = $(wildcard include/*.h src/*.h command/*.h)
 C_FILES = $(wildcard */*.c)
 OBJECTS = $(SOURCES:%.c=$(OUT)/build/%.o)
 
-.PHONY: all install wasm fuzz lint clean
+.PHONY: all install wasm check-wasm fuzz lint clean
 
 all: $(OUT)/libiss.a $(OUT)/$(SHARED) $(OUT)/issdec
 
@@ -46,10 +46,26 @@ install: all
 	install -m 644 include/iss.h $(DESTDIR)$(PREFIX)/include
 
 # Compiled and linked in one step without optimising at the link, since clang would run any wasm-opt on the PATH there.
+BUILD_WASM = $(CLANG) --target=wasm32-wasi --sysroot=$(WASI_SYSROOT) $(NEEDED) $(WARNINGS) -DISS_BUILD -Xclang -O3 \
+    -msimd128 -mbulk-memory -mnontrapping-fptoint -msign-ext -nostartfiles $(SOURCES) wasm/imports.c -lm \
+    -Wl,--no-entry,--export-dynamic,--export=malloc,--export=free,--strip-all,--stack-first,-z,stack-size=262144
+DIGESTS = cat Makefile include/iss.h $(sort $(wildcard src/*.[ch])) wasm/imports.c | cksum && cksum <$(WASM)
+TOOLCHAIN = $(CLANG) --version | head -n 1 && cksum <$(WASI_SYSROOT)/lib/wasm32-wasi/libc.a
+STALE = { echo "$(WASM) is not what the source builds; run make -C libiss wasm" >&2; exit 1; }
+
 wasm:
-	$(CLANG) --target=wasm32-wasi --sysroot=$(WASI_SYSROOT) $(NEEDED) $(WARNINGS) -DISS_BUILD -Xclang -O3 \
-	    -msimd128 -mbulk-memory -mnontrapping-fptoint -msign-ext -nostartfiles $(SOURCES) wasm/imports.c -lm -o $(WASM) \
-	    -Wl,--no-entry,--export-dynamic,--export=malloc,--export=free,--strip-all,--stack-first,-z,stack-size=262144
+	$(BUILD_WASM) -o $(WASM)
+	chmod a-x $(WASM)
+	($(DIGESTS)) >wasm/digests.txt
+	($(TOOLCHAIN)) >wasm/toolchain.txt
+
+# Another clang or libc gives other bytes, so only the digests can be checked with those.
+check-wasm:
+	@($(DIGESTS)) | cmp -s - wasm/digests.txt || $(STALE)
+	@if ($(TOOLCHAIN)) | cmp -s - wasm/toolchain.txt; then \
+	    mkdir -p build && $(BUILD_WASM) -o build/iss.wasm || exit; \
+	    cmp build/iss.wasm $(WASM) || $(STALE); echo "iss.wasm is what the source builds, byte for byte"; \
+	else echo "iss.wasm was built from this source, by another toolchain: see wasm/toolchain.txt"; fi
 
 # For the tests: a library that reports its symbols. It also stands for compilers without vector extensions.
 build/traced.so: $(SOURCES) checks/trace.c $(HEADERS) Makefile
@@ -72,7 +88,7 @@ fuzz: build/fuzzer
 
 lint:
 	clang-format --dry-run --Werror $(C_FILES) $(HEADERS)
-	clang-tidy --quiet $(filter-out wasm/%,$(C_FILES)) -- $(NEEDED) $(WARNINGS) $(POSIX) -DISS_TRACE
+	clang-tidy --quiet $(SOURCES) $(COMMAND) checks/fuzz.c -- $(NEEDED) $(WARNINGS) $(POSIX)
 
 clean:
 	rm -rf $(OUT)/build $(OUT)/libiss.a $(OUT)/$(SHARED) $(OUT)/issdec

@@ -36,7 +36,8 @@ typedef struct {
     int axis;
 } candidate;
 
-/* Removes and returns the first of the candidates with the largest score. */
+/* Removes and returns the first of the candidates with the largest score. Which one that is cannot be predicted, so
+ * nothing here branches on it. */
 static candidate take_best(candidate *left, const double *scores, int count) {
     int best = 0;
     double top = scores[0];
@@ -45,7 +46,7 @@ static candidate take_best(candidate *left, const double *scores, int count) {
         top = max_real(scores[i], top);
     }
     candidate chosen = left[best];
-    for (int i = best; i < count - 1; i++) left[i] = left[i + 1];
+    for (int i = 0; i < count - 1; i++) left[i] = left[i + (i >= best)];
     return chosen;
 }
 

@@ -139,7 +139,7 @@ static void mask(iss_ear_model *model, iss_cells *cells, const double *squares, 
 void iss_ear_frame(iss_ear_model *model, const iss_ear_stream *stream, int t, iss_cells *cells) {
     const iss_outline *outline = stream->outline;
     const int axes = cells->axes, heard = outline->actives * cells->channels;
-    double squared_levels[MAX_AXES], squared_envelopes[MAX_AXES], coarsest[MAX_AXES];
+    double squared_levels[MAX_AXES], squared_envelopes[MAX_AXES] = {0}, coarsest[MAX_AXES] = {0};
     for (int k = 0; k < axes; k++) {
         int source = k / cells->channels;
         double level = code_value(stream->levels[source], 2);

@@ -49,25 +49,33 @@ void iss_filter_mixture(iss_filter *filter, const iss_cells *cells, const quad *
     }
 }
 
-/* Turns the vector at one place into what it adds to each row. Its entries can cancel by many digits, hence doubles. */
-static void find_vector(iss_filter *filter, const iss_cells *cells, int f, int place, int slot) {
-    const int first = f * cells->axes, channels = cells->channels;
-    const iss_place *places = cells->places + first;
-    double rows[2 * MAX_SOURCES], norm = sqrt(places[place].nn);
-    memset(rows, 0, 2 * (size_t)cells->outline->sources * sizeof *rows);
-    for (int j = 0; j <= place; j++) {
-        int k = places[j].axis, source = k >> (channels - 1);
-        double x = cells->step[first + k] * cells->ax[first + k], y = cells->step[first + k] * cells->ay[first + k];
-        double entry = j == place ? norm : -norm * (x * places[place].px + y * places[place].py);
-        rows[2 * source] += entry * x;
-        rows[2 * source + 1] += entry * y;
-    }
+/* Turns the vector at one place into what it adds to each row. Its entries can cancel by many digits, hence doubles.
+ * `placed` has each source's sum of (x, y)' (x, y) over its earlier axes, and (x, y) is the axis of this place. */
+static void find_vector(iss_filter *filter, const iss_cells *cells, const iss_place *place, const iss_matrix *placed,
+                        double x, double y, int slot) {
+    const int channels = cells->channels, own = place->axis >> (channels - 1);
+    const double norm = sqrt(place->nn), px = place->px, py = place->py;
     for (int source = 0; source < cells->outline->actives; source++) {
-        unsigned row = (unsigned)(cells->outline->active[source] * channels);
+        const unsigned row = (unsigned)(cells->outline->active[source] * channels);
+        const iss_matrix a = placed[source];
+        const double share = source == own;
         quad *vector = &filter->vectors[(int)(row / LANES) * cells->axes + slot];
-        vector->lane[row % LANES] = (float)rows[2 * source];
-        if (channels == 2) vector->lane[row % LANES + 1] = (float)rows[2 * source + 1];
+        vector->lane[row % LANES] = (float)(norm * (share * x - (a.xx * px + a.xy * py)));
+        if (channels == 2) vector->lane[row % LANES + 1] = (float)(norm * (share * y - (a.xy * px + a.yy * py)));
     }
+}
+
+/* Adds amounts[n][b] times vectors[n] to each bin b of a band: four bins at a time, whose sums are independent. */
+static void add_vectors(quad *restrict spectrum, int b, int stop, const quad *vectors, const float **amounts,
+                        int count) {
+    for (; b + 4 <= stop; b += 4) {
+        quad sums[4] = {spectrum[b], spectrum[b + 1], spectrum[b + 2], spectrum[b + 3]};
+        for (int n = 0; n < count; n++)
+            for (int i = 0; i < 4; i++) sums[i] = add(sums[i], scale(vectors[n], amounts[n][b + i]));
+        for (int i = 0; i < 4; i++) spectrum[b + i] = sums[i];
+    }
+    for (; b < stop; b++)
+        for (int n = 0; n < count; n++) spectrum[b] = add(spectrum[b], scale(vectors[n], amounts[n][b]));
 }
 
 void iss_add_amounts(iss_filter *filter, const iss_cells *cells) {
@@ -75,21 +83,21 @@ void iss_add_amounts(iss_filter *filter, const iss_cells *cells) {
     for (int f = 0; f < cells->bands; f++) {
         if (!cells->has_spread[f]) continue;
         const float *amounts[MAX_AXES];
+        iss_matrix placed[MAX_SOURCES];
+        memset(placed, 0, (size_t)cells->outline->sources * sizeof *placed);
         int count = 0;
-        for (int place = cells->channels; place < cells->axes; place++) {
-            int k = cells->places[f * cells->axes + place].axis;
-            if (cells->spread[f * cells->axes + k] == 0) continue;
-            find_vector(filter, cells, f, place, count);
-            amounts[count++] = filter->amounts + k * bins;
-        }
-        for (int group = 0; group < filter->groups; group++) {
-            const quad *vectors = filter->vectors + group * cells->axes;
-            quad *spectrum = filter->spectra + group * filter->hop;
-            for (int b = cells->edges[f], stop = cells->edges[f + 1]; b < stop; b++) {
-                quad sum = spectrum[b];
-                for (int n = 0; n < count; n++) sum = add(sum, scale(vectors[n], amounts[n][b]));
-                spectrum[b] = sum;
+        for (int first = f * cells->axes, at = first; at < first + cells->axes; at++) {
+            const int k = cells->places[at].axis, source = k >> (cells->channels - 1);
+            const double step = cells->step[first + k], x = step * cells->ax[first + k],
+                         y = step * cells->ay[first + k];
+            if (cells->spread[first + k] != 0) {
+                find_vector(filter, cells, &cells->places[at], placed, x, y, count);
+                amounts[count++] = filter->amounts + k * bins;
             }
+            placed[source] = add_outer(placed[source], 1, x, y);
         }
+        for (int group = 0; group < filter->groups; group++)
+            add_vectors(filter->spectra + group * filter->hop, cells->edges[f], cells->edges[f + 1],
+                        filter->vectors + group * cells->axes, amounts, count);
     }
 }

@@ -88,13 +88,13 @@ static iss_status read_moved(iss_signal *self, int64_t start, int count, quad *s
     return status;
 }
 
+/* For a and b from 1. */
 static int common_divisor(int a, int b) {
-    while (b) {
-        int rest = a % b;
+    for (int rest = a % b; rest; rest = a % b) {
         a = b;
         b = rest;
     }
-    return a;
+    return b;
 }
 
 void iss_retimer_allocate(iss_retimer *retimer, iss_pool *pool, iss_signal *source, iss_timing timing) {
