@@ -29,6 +29,7 @@ AUDIO_SUFFIX = re.compile(
     re.IGNORECASE,
 )
 """The second row cannot be read. Such a file is refused by name, since skipping it could lose a stem."""
+_ARCHIVE_SUFFIX = re.compile(r"\.(zip|rar|7z|dmg|tgz|tar(\.\w+)?)$", re.IGNORECASE)
 _ID3_HEADER = re.compile(rb"ID3[\x02-\x04].(.)([\x00-\x7f]{4})", re.DOTALL)
 
 
@@ -36,7 +37,10 @@ class NotAudioError(IssError):
     """A file in none of the formats that are read, as opposed to audio that is damaged."""
 
     def __init__(self, path: Path) -> None:
-        super().__init__(f"{path} is not audio in a known format; give WAV, AIFF, FLAC, Ogg, Opus, MP3 or M4A")
+        remedy = (
+            "unpack it first" if _ARCHIVE_SUFFIX.search(path.name) else "give WAV, AIFF, FLAC, Ogg, Opus, MP3 or M4A"
+        )
+        super().__init__(f"{path} is not audio in a known format; {remedy}")
 
 
 def damaged(path: Path, cause: str) -> IssError:

@@ -23,6 +23,14 @@ def usual_rate(delivery: Delivery) -> int:
     return max(uses, key=lambda rate: (uses[rate], rate))
 
 
+def question_mixture(delivery: Delivery, stage: Stage) -> None:
+    """Take a presumed master for a stem if it does not hold the other tracks."""
+    if (first := delivery.presumed) and first is delivery.mixture and stage.place(first, delivery.pieces).is_unrelated:
+        delivery.pieces.insert(0, first)
+        delivery.mixture, delivery.all_stems = None, False
+        delivery.notes.append(f"{first.label} does not hold the others, so it is a stem and not the master")
+
+
 def find_mixture(delivery: Delivery, stage: Stage) -> None:
     """Make one piece the mixture if it is that. If none is, leave out the submixes and what may not belong."""
     pieces = list(delivery.pieces)

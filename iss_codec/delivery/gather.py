@@ -9,7 +9,7 @@ from iss_codec.audio.shelf import Shelf
 from iss_codec.audio.timecode import time_reference
 from iss_codec.delivery.archive import is_archive, unpacked
 from iss_codec.delivery.folder import Listing, bare_name, earlier_output, is_named_mixture, is_packed, list_folder
-from iss_codec.delivery.hints import names_a_mixture, names_leftovers
+from iss_codec.delivery.hints import names_a_part, names_leftovers
 from iss_codec.delivery.piece import Delivery, Piece
 from iss_codec.delivery.sides import join_sides
 from iss_codec.delivery.tracks import MAX_TRACKS, is_multitrack, open_tracks
@@ -85,7 +85,7 @@ def _from_folder(resources: ExitStack, shelf: Shelf, root: Path, mixture: Path |
         listing.children = []
     is_bare = all(is_named_mixture(path) or _is_same(path, mixture) for path in listing.all_audio)
     if listing.packed and all(map(is_archive, listing.packed)) and len(listing.audio) == len(listing.all_audio) == 1:
-        is_bare |= not mixture and names_a_mixture(bare_name(listing.audio[0]))  # A master beside a zip of its stems.
+        is_bare |= not mixture and not names_a_part(bare_name(listing.audio[0]))  # A master beside a zip of its stems.
     if listing.packed[1:] and is_bare:
         raise IssError(f"{listing.packed[0]} is a whole song; give it alone, or use `iss batch` for many songs")
     if listing.packed and is_bare:
@@ -93,6 +93,8 @@ def _from_folder(resources: ExitStack, shelf: Shelf, root: Path, mixture: Path |
         if listing.audio and not mixture:
             delivery.mixture = _open(shelf, listing.audio[0], listing.audio[0].name)
             delivery.files.append(listing.audio[0])
+            if not is_named_mixture(listing.audio[0]):
+                delivery.notes.append(f"{listing.audio[0].name} lies beside the packed stems, so it is the mixture")
     else:
         files, skipped = files_to_open(listing, mixture is not None)
         _check_count(len(listing.audio), MAX_TRACKS, root)

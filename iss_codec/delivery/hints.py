@@ -12,6 +12,10 @@ _SUMS = re.compile(
     r"\b(instrumental|inst|instr|karaoke|tv|minus|no|without|backing track|accompaniment|a ?c+ap+el+a|band|"
     r"sub ?mix|buss?|group|grp|sum|all)\b"
 )
+_VERSIONS = re.compile(r"\b(instrumental|karaoke|tv|backing track|a ?c+ap+el+a)\b")
+_LAYERS = re.compile(
+    r"\b(doubl(e[dr]?|ing)|dbl|dub|adt|copy|layer|parallel|delay|echo|slap|wide|s?fx|effect|return)s?\b"
+)
 _MIXES = re.compile(r"\b((pre|re|un)?master(ed)?|mstr|mix(ture|down|ed)?|full ?mix|bounce|ref|reference|rough|2mix)\b")
 _STALE = re.compile(
     r"\b(old(er)?|unused|backups?|bak|archived?|trash|alt(ernates?|ernatives?)?|(out)?takes|previous|rejected|drafts?)\b"
@@ -39,6 +43,16 @@ def names_a_mixture(name: str) -> bool:
 
 def names_a_sum(name: str) -> bool:
     return bool(_SUMS.search(_words(name)) or _MIXES.search(_words(name)))
+
+
+def names_a_version(name: str) -> bool:
+    """Tell whether the name is that of a mix that is released beside the song, and never mixed into it."""
+    return bool(_VERSIONS.search(_words(name)))
+
+
+def names_a_layer(name: str) -> bool:
+    """Tell whether the name is that of a track which is made from another and plays beside it."""
+    return bool(_LAYERS.search(_words(name)))
 
 
 def names_leftovers(folder: str) -> bool:

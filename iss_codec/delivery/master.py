@@ -30,7 +30,7 @@ def find_master(pieces: Sequence[Piece], outlines: Sequence[Outline]) -> tuple[i
     suspects = named or (unknown if len(unknown) == 1 else [index for index in unknown if pieces[index].leads])
     submixes: dict[int, list[int]] = {}
     for excerpts in _timelines(outlines, named):
-        sums = find_sums(excerpts, audible, suspects, partial(_is_any_sum, pieces))
+        sums = find_sums(excerpts, audible, [*suspects, *versions(pieces, audible)], partial(_is_any_sum, pieces))
         if masters := [index for index, fit in sums.items() if _is_master(pieces, fit)]:
             return max(masters, key=lambda index: (len(sums[index].held), *_rank(pieces[index]), -index)), {}
         for index, fit in sums.items():
@@ -51,11 +51,27 @@ def is_submix(pieces: Sequence[Piece], fit: Regression, verify: bool = True) -> 
     Any other is verified over the whole song, since a real stem may double two others in all but one passage.
     """
     piece = pieces[fit.target]
+    if is_version(pieces, fit):
+        return True
     if not adds_up(fit, loosely=True):
         return False
     if hints.names_a_sum(piece.name) or (piece.folder and sum(not pieces[part].folder for part in fit.held) >= 2):
         return fit.remainder < _PROCESSING
     return adds_up(fit) and not (verify and has_own_passage(fit))
+
+
+def is_version(pieces: Sequence[Piece], fit: Regression) -> bool:
+    """Tell whether the target is an a cappella or an instrumental made of stems that are there, be it only one."""
+    if not hints.names_a_version(pieces[fit.target].name):
+        return False
+    names = [pieces[part].name for part in fit.held]
+    if all(hints.names_a_version(name) or hints.names_a_layer(name) for name in names):
+        return False
+    return fit.remainder < _PROCESSING and (len(names) == 1 or not cancels(fit))
+
+
+def versions(pieces: Sequence[Piece], members: Sequence[int]) -> list[int]:
+    return [index for index in members if hints.names_a_version(pieces[index].name)]
 
 
 def _is_any_sum(pieces: Sequence[Piece], fit: Regression) -> bool:

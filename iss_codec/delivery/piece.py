@@ -33,13 +33,14 @@ class Delivery:
     """The pieces, the mixture if it is named as such, the files behind them, and what there is to say.
 
     With `all_stems`, the user or the format has said that every piece is a stem. With `has_tracks`, the pieces
-    are the tracks of one file.
+    are the tracks of one file. `presumed` is a track that only the file's name makes the mixture.
     """
 
     pieces: list[Piece]
     mixture: Piece | None = None
     all_stems: bool = False
     has_tracks: bool = False
+    presumed: Piece | None = None
     files: list[Path] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     left_out: list[str] = field(default_factory=list)

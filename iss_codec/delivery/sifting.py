@@ -6,7 +6,7 @@ from functools import cache, partial
 import numpy as np
 
 from iss_codec.delivery import hints
-from iss_codec.delivery.master import is_submix
+from iss_codec.delivery.master import is_submix, is_version, versions
 from iss_codec.delivery.piece import Piece
 from iss_codec.match.survey.regression import Regression
 from iss_codec.match.survey.sums import cancels, find_sums, likeness
@@ -21,7 +21,8 @@ It rises to twice this with the share, since the little that a near copy has of 
 
 
 def sum_of(pieces: Sequence[Piece], parts: Sequence[int]) -> str:
-    return f"it is a mix of {listed([pieces[part].name or pieces[part].label for part in parts])}"
+    names = [pieces[part].name or pieces[part].label for part in parts]
+    return f"it is a {'mix' if names[1:] else 'version'} of {listed(names)}"
 
 
 def listed(names: Sequence[str]) -> str:
@@ -39,7 +40,8 @@ def sift(pieces: Sequence[Piece], fit: Regression) -> dict[int, str]:
     reasons: dict[int, str] = {}
     if len(audible) > 1:
         copies = [part for part in audible if fit.alone[part] > _LOSSY_COPY or hints.names_a_mixture(pieces[part].name)]
-        sums = find_sums(fit.excerpts, audible, copies, partial(_is_redundant, pieces, fit, copies))
+        suspects = [*copies, *versions(pieces, audible)]
+        sums = find_sums(fit.excerpts, audible, suspects, partial(_is_redundant, pieces, fit, copies))
         reasons = {index: sum_of(pieces, found.held) for index, found in sums.items()}
         reasons |= _repeats(pieces, fit, [index for index in audible if index not in reasons])
     return reasons or _absent(pieces, fit)
@@ -77,7 +79,7 @@ def _is_redundant(pieces: Sequence[Piece], mixture: Regression, copies: Sequence
         return True
     without, with_it = (Regression(fit.excerpts, mixture.target, fit.parts + more) for more in ([], [fit.target]))
     is_needed = with_it.residual < without.residual / 10 and (with_it.residual < 1e-4 or without.remainder > 0.05)
-    return (is_copy or not is_needed) and not _completes(mixture, without.held, fit.target)
+    return (is_copy or is_version(pieces, fit) or not is_needed) and not _completes(mixture, without.held, fit.target)
 
 
 def _completes(mixture: Regression, parts: list[int], extra: int) -> bool:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from iss_codec.audio.convert import convert
 from iss_codec.audio.shelf import Shelf
-from iss_codec.delivery.casting import find_mixture, place_stems, usual_rate
+from iss_codec.delivery.casting import find_mixture, place_stems, question_mixture, usual_rate
 from iss_codec.delivery.findings import describe_conversions, describe_relation
 from iss_codec.delivery.gather import gather
 from iss_codec.delivery.naming import name_stems
@@ -80,6 +80,8 @@ def song_from(stems: Mapping[str, Signal], mixture: Signal | None) -> Iterator[S
 def _arrange(resources: ExitStack, shelf: Shelf, delivery: Delivery, relate: bool, place: Path | str) -> Song:
     settle_starts(delivery)
     stage = Stage(shelf, usual_rate(delivery))
+    if relate:
+        question_mixture(delivery, stage)
     if delivery.mixture:
         delivery.mixture = replace(delivery.mixture, start=None)
     elif relate:

@@ -1,4 +1,4 @@
-"""Files with several audio tracks: Native Instruments stem files, and any other MP4 or Matroska."""
+"""Files with several audio tracks: Native Instruments stem files, and any other MP4, Matroska or Ogg."""
 
 from functools import partial
 from pathlib import Path
@@ -25,11 +25,19 @@ def is_stem_file(path: Path) -> bool:
 
 def is_multitrack(path: Path) -> bool:
     container = container_of(path)
-    if container not in ("mp4", "matroska"):
+    if container not in ("mp4", "matroska") and not (container == "ogg" and _is_multiplexed(path)):
         return False
     from iss_codec.audio.ffmpeg import list_tracks
 
     return is_stem_file(path) or len(list_tracks(path, container)) > 1
+
+
+def _is_multiplexed(path: Path) -> bool:
+    """Tell whether an Ogg file's second page begins a stream too (RFC 3533, section 4)."""
+    with path.open("rb") as file:
+        segments = int.from_bytes(file.read(27)[26:])
+        file.seek(27 + segments + sum(file.read(segments)))
+        return file.read(6) == b"OggS\0\2"
 
 
 def open_tracks(shelf: Shelf, path: Path) -> Delivery:
@@ -42,7 +50,8 @@ def open_tracks(shelf: Shelf, path: Path) -> Delivery:
         raise IssError(f"{path} has no stem tracks after its master; export it again as a stem file")
     if len(tracks) > MAX_TRACKS:
         raise IssError(f"{path} has {len(tracks)} tracks and the limit is {MAX_STEMS} stems; mix some of them together")
-    labels = dict(enumerate(read_manifest(path) or [], 1)) if has_master else {}
+    manifest = read_manifest(path) if has_master else None
+    labels = dict(enumerate(manifest or [], 1))
     earliest, pieces = min(track.start for track in tracks), []
     for index, track in enumerate(tracks):
         name, colour = labels.get(index, Label("", None))
@@ -52,4 +61,5 @@ def open_tracks(shelf: Shelf, path: Path) -> Delivery:
         start = track.start - earliest if track.start - earliest > _CODEC_DELAY_SECONDS else 0.0
         pieces.append(Piece(name, label, signal, "", colour, start, is_whole_file=index == 0, leads=index == 0))
     master = pieces.pop(0) if has_master else None
-    return Delivery(pieces, master, all_stems=has_master, has_tracks=True)
+    is_presumed = has_master and manifest is None
+    return Delivery(pieces, master, all_stems=has_master, has_tracks=True, presumed=master if is_presumed else None)

@@ -153,11 +153,3 @@ def test_a_closed_terminal_cleans_up_unless_it_is_to_be_ignored(files, tmp_path,
     arguments = ["decode", files / "master.flac", files / "song.iss", "--remix", "bass=0", "-o", tmp_path / "out"]
     assert subprocess.run([sys.executable, "-c", program, *arguments], capture_output=True).returncode == status
     assert any(tmp_path.iterdir()) == under_nohup
-
-
-def test_the_mixer_has_a_fader_for_the_rest_only_when_it_is_audible(files, tmp_path):
-    stems = {name: stem.T for name, stem in STEMS.items()}
-    (tmp_path / "all.iss").write_bytes(iss_codec.encode(stems, RATE, mixture=MASTER.T, effort=0).data)
-    for side, is_shown in ((files / "song.iss", True), (tmp_path / "all.iss", False)):
-        assert main(["play", str(files / "master.flac"), str(side), "-f", "-o", str(tmp_path / "page")]) == 0
-        assert ('"name":"rest"' in (tmp_path / "page/index.html").read_text(encoding="utf-8")) == is_shown

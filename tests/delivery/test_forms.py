@@ -103,6 +103,30 @@ def test_tracks_of_one_file(tmp_path, name, codec, key, titled, master_at):
     assert (song.mixture is not None, song.plan.has_mixture_file) == (master_at is not None, master_at == 0)
 
 
+def test_tracks_of_one_ogg_file(tmp_path):
+    song, stems = opened(multitrack(tmp_path / "a.oga", [("", mix(band())), *band().items()], "flac"))
+    assert song.names == NAMES and song.mixture and snr(band()["keys"] / 2, stems["keys"]) > 55
+
+
+@pytest.mark.parametrize("has_master", [False, True])
+def test_a_name_alone_does_not_make_the_first_track_the_master(tmp_path, has_master):
+    tracks = [("", mix(band()))] * has_master + list(band().items())
+    song, _ = opened(multitrack(tmp_path / "a.stem.mp4", tracks, "alac", "handler_name"))
+    assert song.names == NAMES and (song.mixture is not None) == has_master
+
+
+def test_a_master_beside_a_zip_of_its_stems(tmp_path):
+    pack(put(tmp_path / "s", {"Tune": late(mix(band()), 50)}) / "stems.zip", wavs(tmp_path, band()))
+    song, _ = opened(tmp_path / "s")
+    assert (song.names, song.plan.mixture, song.plan.starts) == (NAMES, "Tune.wav", [50] * 4)
+
+
+def test_other_archives_are_to_be_unpacked(tmp_path):
+    (tmp_path / "a.tar.gz").write_bytes(b"\x1f\x8b" + bytes(50))
+    with pytest.raises(IssError, match="a.tar.gz .* unpack it first"):
+        opened(tmp_path / "a.tar.gz")
+
+
 def test_a_mixture_that_is_no_file_is_written(tmp_path, capsys):
     stems = {name: audio[:, :RATE] for name, audio in band().items()}
     put(tmp_path / "s", stems | {"Tune.L": 0.5 * mix(stems)[:1], "Tune.R": 0.5 * mix(stems)[1:]})

@@ -80,6 +80,28 @@ def test_a_submix_under_any_name(tmp_path, with_mixture, kind):
     assert "it is a mix of bass, drums and keys" in told(song)
 
 
+@pytest.mark.parametrize("with_mixture", [False, True])
+def test_an_a_cappella_beside_the_vocal_stem(tmp_path, with_mixture):
+    files = {"Tune (A Cappella)": 2 * band()["vocals"]} | ({"mixture": mastered(mix(band()))} if with_mixture else {})
+    song, _ = opened(put(tmp_path, band() | files))
+    assert song.names == NAMES and "skipped Tune (A Cappella).wav: it is a version of vocals" in song.notes
+
+
+@pytest.mark.parametrize("delay", [0, 300])
+def test_an_a_cappella_and_its_double_are_two_stems(tmp_path, delay):
+    voice = band()["vocals"]
+    stems = {"acapella": voice, "instrumental": mix(band(), "vocals"), "vox dbl": 0.5 * np.roll(voice, delay, axis=1)}
+    for extra in ({}, {"mixture": mix(stems)}, {"mixture": mastered(mix(stems))}):
+        assert opened(put(tmp_path, stems | extra))[0].names == list(stems)
+
+
+def test_a_narrow_bass_is_found_under_a_limiter(tmp_path):
+    time = np.arange(band()["bass"].shape[1]) / RATE
+    stems = band() | {"bass": np.tile(0.03 * np.sin(2 * np.pi * 55 * time) * (time % 1 < 0.7), (2, 1))}
+    song, _ = opened(put(tmp_path, stems | {"mixture": np.tanh(6 * mix(stems) / np.abs(mix(stems)).max())}))
+    assert song.names == NAMES and "no trace" not in told(song)
+
+
 def real_stems(stems):
     solo = np.zeros_like(stems["vocals"])
     solo[:, 20_000:28_000] = 4 * band(3)["vocals"][:, 20_000:28_000]

@@ -17,6 +17,8 @@ _RIDGE = 1e-7
 _FAINTEST_GAIN = 0.01
 """Against the usual gain of the parts. Less than this is rounding, or the trace of another part."""
 _STEADY_PHASE = 0.7
+_LEADING_SHARE = 0.4
+"""Of a part's own bands. Another passage of the same instrument explains about a tenth."""
 
 
 @dataclass(frozen=True)
@@ -175,7 +177,8 @@ class Regression:
         return [
             part
             for index, part in enumerate(self.parts)
-            if self.strengths[index] > _FAINTEST_GAIN and (is_needed[index] or self.traces[index].is_at_zero)
+            if self.strengths[index] > _FAINTEST_GAIN
+            and (is_needed[index] or self._leads[index] > _LEADING_SHARE or self.traces[index].is_at_zero)
         ]
 
     @property
@@ -192,6 +195,17 @@ class Regression:
     def _own_powers(self) -> Floats:
         """What the other parts do not explain of each, [B, C, J]: 1 / (G⁻¹)_jj."""
         return 1 / np.einsum("bcjj->bcj", np.linalg.inv(_damped(self._covariance))).real
+
+    @cached_property
+    def _leads(self) -> Floats:
+        """What each part [J] alone adds, against what is left, in the bands where it plays.
+
+        A bass is too narrow for a clear correlation peak, and a limiter leaves more elsewhere than the bass explains.
+        """
+        rest = np.abs(self._spectrum(self.target) - self._fitted) ** 2
+        left = np.add.reduceat(rest.sum(axis=(0, 1)), self.excerpts.edges[:-1])[:, None]
+        own, powers = (np.abs(self._filters) ** 2 * self._own_powers).sum(axis=1), self._powers.sum(axis=1)
+        return (powers * own / (own + left + 1e-30)).sum(axis=0) / (powers.sum(axis=0) + 1e-30)
 
     @cached_property
     def _covariance(self) -> Complexes:
