@@ -7,7 +7,7 @@ therefore described once, and its writer and reader cannot disagree.
 import numpy as np
 
 from iss_codec.support.arrays import Floats, Ints
-from iss_codec.support.jit import leaf
+from iss_codec.support.jit import subroutine
 
 _LOW, _RANGE, _POSITION, _READING = range(4)
 _PRECISION = 16
@@ -45,7 +45,7 @@ class Coder:
         return self.buffer[: self.registers[_POSITION]].tobytes().rstrip(b"\0")
 
 
-@leaf
+@subroutine
 def _renormalise(registers: Ints, buffer: Ints) -> None:
     low, position = registers[_LOW], registers[_POSITION]
     if low >= _TOP:
@@ -66,10 +66,10 @@ def _renormalise(registers: Ints, buffer: Ints) -> None:
     registers[_LOW], registers[_POSITION] = low, position
 
 
-@leaf
+@subroutine
 def code_bit(registers: Ints, buffer: Ints, probability: float, bit: bool) -> bool:
     """Code a bit that is 1 with the given probability. A 1 takes the lower part of the interval."""
-    split = (registers[_RANGE] >> _PRECISION) * (int(probability * ((1 << _PRECISION) - 2)) + 1)
+    split = (registers[_RANGE] >> _PRECISION) * (np.int64(probability * ((1 << _PRECISION) - 2)) + 1)
     if registers[_READING]:
         bit = registers[_LOW] < split
         registers[_LOW] -= 0 if bit else split
@@ -81,16 +81,16 @@ def code_bit(registers: Ints, buffer: Ints, probability: float, bit: bool) -> bo
     return bit
 
 
-@leaf
-def code_raw(registers: Ints, buffer: Ints, width: int | np.int64, value: int | np.int64) -> int:
+@subroutine
+def code_raw(registers: Ints, buffer: Ints, width: int, value: int) -> int:
     """Code the low `width` bits of a value at even odds, highest first."""
     result = 0
     for place in range(width - 1, -1, -1):
-        result = 2 * result + int(code_bit(registers, buffer, 0.5, bool((value >> place) & 1)))
+        result = 2 * result + code_bit(registers, buffer, 0.5, (value >> place) & 1 == 1)
     return result
 
 
-@leaf
+@subroutine
 def code_escape(registers: Ints, buffer: Ints, value: int) -> int:
     """Code a value from 0 up as Exp-Golomb bits at even odds."""
     width = 0
@@ -99,7 +99,7 @@ def code_escape(registers: Ints, buffer: Ints, value: int) -> int:
     return (1 << width) + code_raw(registers, buffer, width, value + 1) - 1
 
 
-@leaf
+@subroutine
 def code_mixed(registers: Ints, buffer: Ints, table: Floats, contexts: Ints, memory: float, bit: bool) -> bool:
     """Code a bit whose odds are the product of one learnt factor per context, then learn from it.
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from iss_codec.bitstream.arithmetic import Coder, code_mixed
 from iss_codec.support.arrays import Floats, Ints
-from iss_codec.support.jit import leaf
+from iss_codec.support.jit import leaf, subroutine
 
 FEATURES = 7
 FEATURE_SIZE = 128
@@ -22,13 +22,15 @@ def code_plane(coder: Coder, table: Floats, levels: Ints, top: int, interleaved:
 
     interleaved is 2 where even and odd rows differ in kind, as a component's two axes do.
     """
+    if not levels.size:  # As in the smallest segments, which every encode sizes. This saves compiling the kernel.
+        return levels.astype(np.int32)
     padded = np.pad(levels.astype(np.int32), ((1, 0), (2, 1)))
     columns, contexts = np.zeros(padded.shape[1], np.int64), np.zeros(FEATURES, np.uint64)
     _code_plane(coder.registers, coder.buffer, table, padded, top, interleaved, columns, contexts)
     return padded[1:, 2:-1]
 
 
-@leaf
+@subroutine
 def _near(difference: int, reach: int) -> int:
     """Map a neighbour's level minus the threshold to 0 .. 2 reach - 1."""
     return min(max(difference + reach - 1, 0), 2 * reach - 1)

@@ -34,20 +34,20 @@ class SeriesCoder:
 @leaf
 def _code_series(registers: Ints, buffer: Ints, table: Floats, values: Ints, previous: int, context: Ints) -> None:
     """Code whether each value differs from the last, then the sign, the width in unary and the lower bits."""
-    changed = np.int64(0)
+    changed = False
     for n in range(len(values)):
         difference = values[n] - previous
         context[0] = changed
-        changed = np.int64(code_mixed(registers, buffer, table, context, MEMORY, difference != 0))
+        changed = code_mixed(registers, buffer, table, context, MEMORY, difference != 0)
         if changed:
             context[0] = 2
             negative = code_mixed(registers, buffer, table, context, MEMORY, difference < 0)
-            width = np.int64(0)
+            width = 0
             while width < MAX_WIDTH:
                 context[0] = 3 + width
                 if not code_mixed(registers, buffer, table, context, MEMORY, abs(difference) >= 2 << width):
                     break
                 width += 1
-            size = (1 << int(width)) + code_raw(registers, buffer, width, abs(difference))
+            size = (1 << width) + code_raw(registers, buffer, width, abs(difference))
             previous += -size if negative else size
         values[n] = previous

@@ -7,7 +7,7 @@ value 2 i in an even state and 2 i - 1 in an odd one (0 for i = 0), and its pari
 import numpy as np
 
 from iss_codec.support.arrays import Floats, Ints
-from iss_codec.support.jit import leaf
+from iss_codec.support.jit import subroutine
 
 STATES = 8
 NEXT_STATE = np.array([[0, 2], [5, 7], [1, 3], [4, 6], [2, 0], [7, 5], [3, 1], [6, 4]])
@@ -46,7 +46,7 @@ def new_history(slots: int, hop: int) -> tuple[Floats, Floats, Ints]:
     return np.zeros((2, slots + 1, 2, hop + 2)), np.zeros((3, hop)), np.zeros(hop, np.uint32)
 
 
-@leaf
+@subroutine
 def open_row(spreads: Floats, edges: Ints, slot: int, history: Floats, row: Floats, bins: Ints) -> int:
     """List a slot's coded bins in one frame, and return their number. row gets their (spread, scale, base).
 
@@ -71,7 +71,7 @@ def open_row(spreads: Floats, edges: Ints, slot: int, history: Floats, row: Floa
     return count
 
 
-@leaf
+@subroutine
 def _earlier(history: Floats, track: int, slot: int, n: int) -> float:
     """Weigh the neighbours of bin n in earlier frames and earlier slots."""
     m, all_slots = np.uint32(n), np.uint32(history.shape[1] - 1)
@@ -79,7 +79,7 @@ def _earlier(history: Floats, track: int, slot: int, n: int) -> float:
     return 3 / 16 * history[track, slot, 0, m + 1] + around / 16 + history[track, slot, 1, m + 1] / 2
 
 
-@leaf
+@subroutine
 def close_row(values: Ints, count: int, slot: int, history: Floats, row: Floats, bins: Ints) -> None:
     """Remember a finished row. Bins that are not coded count as 0 in the last frame and keep their running mean."""
     for track in range(2):
@@ -93,7 +93,7 @@ def close_row(values: Ints, count: int, slot: int, history: Floats, row: Floats,
             history[track, -1, 0, n] += size
 
 
-@leaf
+@subroutine
 def classify(scale: float, base: float, left: float, recent: float) -> tuple[int, int]:
     """Return (class, shift): halve the expected size `shift` times until it is under 8, then take 12 sqrt of it."""
     expected, shift = scale * (base + (LEFT_WEIGHT * left + RECENT_WEIGHT * recent)), 0

@@ -69,7 +69,7 @@ def _code_rows(
                 index, size = min((high << shift) + code_raw(registers, buffer, shift, index), MAX_INDEX), 0
                 if index:
                     size = 2 * index - odd
-                    negative = code_raw(registers, buffer, np.int64(1), np.int64(value < 0))
+                    negative = code_raw(registers, buffer, 1, 1 if value < 0 else 0)
                     values[t, slot, bins[i]] = -size if negative else size
                 state, left, recent = NEXT_STATE[state, index & 1], float(size), recent + DECAY * (size - recent)
             close_row(values[t, slot], count, slot, history, row, bins)

@@ -4,7 +4,7 @@ import numpy as np
 
 from iss_codec.model.posterior import invert
 from iss_codec.support.arrays import Floats, Ints
-from iss_codec.support.jit import fast
+from iss_codec.support.jit import fast_leaf
 
 
 def filter_gains(variances: Floats, axes: Floats, channels: int) -> Floats:
@@ -14,21 +14,23 @@ def filter_gains(variances: Floats, axes: Floats, channels: int) -> Floats:
     """
     frames, count, bands = variances.shape
     gains = np.zeros((count // channels, frames, 2, 2, bands), np.float32)
-    _fill_gains(variances, axes, channels, gains)
+    _fill_gains(variances, axes, channels, gains, *np.empty((3, bands)))
     return gains
 
 
 def apply_gains(gains: Floats, spectrum: Floats, edges: Ints) -> Floats:
     """Filter a spectrum [parts, C, T, hop] with one source's gains [T, 2, 2, F]."""
     filtered = np.empty_like(spectrum)
-    _apply(gains, spectrum, np.repeat(np.arange(len(edges) - 1, dtype=np.uint32), np.diff(edges)), filtered)
+    band_of_bin = np.repeat(np.arange(len(edges) - 1, dtype=np.uint32), np.diff(edges))
+    _apply(gains, spectrum, band_of_bin, filtered, *np.empty((2, spectrum.shape[-1]), np.float32))
     return filtered
 
 
-@fast
-def _fill_gains(variances: Floats, axes: Floats, channels: int, gains: Floats) -> None:
+@fast_leaf
+def _fill_gains(
+    variances: Floats, axes: Floats, channels: int, gains: Floats, xx: Floats, xy: Floats, yy: Floats
+) -> None:
     frames, count, bands = variances.shape
-    xx, xy, yy = np.empty(bands), np.empty(bands), np.empty(bands)
     for t in range(frames):
         for f in range(bands):
             xx[f] = xy[f] = yy[f] = 0.0
@@ -49,10 +51,9 @@ def _fill_gains(variances: Floats, axes: Floats, channels: int, gains: Floats) -
                     gains[j, t, c, 1, f] += share * (xy[f] * x + yy[f] * y)
 
 
-@fast
-def _apply(gains: Floats, spectrum: Floats, band_of_bin: Ints, out: Floats) -> None:
+@fast_leaf
+def _apply(gains: Floats, spectrum: Floats, band_of_bin: Ints, out: Floats, first: Floats, second: Floats) -> None:
     parts, channels, frames, hop = spectrum.shape
-    first, second = np.empty(hop, np.float32), np.empty(hop, np.float32)
     for t in range(frames):
         for c in range(channels):
             for n in range(hop):

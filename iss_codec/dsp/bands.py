@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from iss_codec.support.arrays import Floats, Ints
-from iss_codec.support.jit import fast
+from iss_codec.support.jit import fast_leaf
 
 MEL_CORNER_HZ = 700
 ERB_CORNER_HZ = 230
@@ -51,7 +51,7 @@ def covariances(spectrum: Floats, edges: Ints) -> Floats:
     return sums / (len(spectrum) * np.diff(edges))
 
 
-@fast
+@fast_leaf
 def _add_products(spectrum: Floats, edges: Ints, sums: Floats) -> None:
     parts, channels, frames, _ = spectrum.shape
     for t in range(frames):

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 
 from iss_codec.support.arrays import Floats
-from iss_codec.support.jit import fast
+from iss_codec.support.jit import fast_leaf
 
 COSINE, SINE = 1, -1
 
@@ -22,11 +22,10 @@ def _window(reach: int) -> tuple[Floats, Floats]:
     return np.sin(angle).astype(np.float32), np.cos(angle).astype(np.float32)
 
 
-@fast
-def _rotate(rows: Floats, first: int, stop: int, spacing: int, near: Floats, far: Floats) -> None:
+@fast_leaf
+def _rotate(rows: Floats, first: int, stop: int, spacing: int, near: Floats, far: Floats, mirrored: Floats) -> None:
     """The loops are apart so that each one vectorises."""
     reach = len(near)
-    mirrored = np.empty(reach, np.float32)
     for index in range(len(rows)):
         for boundary in range(first, stop, spacing):
             after, before = rows[index, boundary : boundary + reach], rows[index, boundary - reach : boundary]
@@ -50,7 +49,9 @@ def fold(samples: Floats, boundaries: range, reach: int, polarity: int) -> None:
     """
     near, far = _window(reach)
     rows = samples.reshape(-1, samples.shape[-1])
-    _rotate(rows, boundaries.start, boundaries.stop, boundaries.step, near, far * np.float32(polarity))
+    _rotate(
+        rows, boundaries.start, boundaries.stop, boundaries.step, near, far * np.float32(polarity), np.empty_like(near)
+    )
 
 
 def analyse(samples: Floats, hop: int, polarity: int = COSINE) -> Floats:

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from iss_codec.bitstream.container import read_container, write_container
 from iss_codec.bitstream.limits import MAX_SEGMENT_SAMPLES, SEGMENT_UNIT
@@ -58,12 +59,13 @@ def encode_song(
     progress: Progress,
 ) -> Encoded:
     """Encode stems that share the mixture's rate, channels and length. With no mixture, their sum is the mixture."""
-    task, notes = describe_master(prepare_task(names, colours, stems, mixture, settings, progress))
-    if task.targets is None:
-        candidates = [_measure(task, payloads) for payloads in _under_budget(task, settings)]
-        data, sdr = max(candidates, key=lambda found: np.sum(task.weights * found[1], where=task.audible))
-    else:
-        data, sdr = _at_targets(task, task.targets, settings)
+    with threadpool_limits(1, user_api="blas"):  # Each core has a segment already, and idle BLAS threads spin.
+        task, notes = describe_master(prepare_task(names, colours, stems, mixture, settings, progress))
+        if task.targets is None:
+            candidates = [_measure(task, payloads) for payloads in _under_budget(task, settings)]
+            data, sdr = max(candidates, key=lambda found: np.sum(task.weights * found[1], where=task.audible))
+        else:
+            data, sdr = _at_targets(task, task.targets, settings)
     scores = {name: None if np.isnan(score) else float(score) for name, score in zip(names, sdr, strict=True)}
     return Encoded(data, task.header.kbps(len(data)), scores, notes)
 

@@ -8,8 +8,9 @@ from iss_codec.audio.formats import container_of
 from iss_codec.audio.piped import STANDARD_INPUT, as_file
 from iss_codec.audio.read import open_audio
 from iss_codec.audio.tags import extract
-from iss_codec.bitstream.container import MAGIC, read_container
+from iss_codec.bitstream.container import MAGIC, Tool, read_container
 from iss_codec.decoder.song import Decoder
+from iss_codec.jobs.precompile import precompile
 from iss_codec.support.errors import FormatError, IssError, WrongMixtureError
 from iss_codec.support.progress import Note, unheard
 
@@ -68,4 +69,6 @@ def open_decoder(
         decoder = Decoder(data, mixture, salvage)
         if change := decoder.alignment.describe():
             note(change)
+        if Tool.EAR in read_container(data).tools:
+            precompile("decode")
         yield decoder

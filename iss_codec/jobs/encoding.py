@@ -38,11 +38,14 @@ def encode_files(
 ) -> "Encoded":
     """Encode a song in any form. If no file holds its mixture, also write that as <output>.mixture.wav."""
     from iss_codec.encoder.song import encode_song
+    from iss_codec.jobs.precompile import precompile
 
     with open_song(stems, mixture) as song, Outputs(overwrite, protect=song.files) as outputs:
         side = outputs.stage(output)
         summed = output.with_name(f"{output.stem}.mixture.wav")
         staged_sum = None if song.plan.has_mixture_file else outputs.stage(summed)
+        if settings.for_ear:
+            precompile("encode")
         encoded = encode_song(song.names, song.colours, song.stems, song.mixture, settings, progress)
         with _naming_system_errors(side):
             side.write_bytes(encoded.data)

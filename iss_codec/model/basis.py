@@ -4,7 +4,7 @@ import numpy as np
 
 from iss_codec.model.posterior import Posterior
 from iss_codec.support.arrays import Floats, Ints
-from iss_codec.support.jit import fast
+from iss_codec.support.jit import fast_leaf
 
 SMALLEST_VALUE = 1.25
 """What a value of 1 stands for: the dead zone pushes the centre of its cell outwards."""
@@ -16,7 +16,8 @@ def project(errors: Floats, layout: Posterior) -> Floats:
     c = norm (r_k - pull . sum_used a_i r_i). The hidden source's error is what brings the sum to nothing.
     """
     coefficients = np.zeros((*layout.steps.shape[:2], errors.shape[-1]), np.float32)
-    _project(errors, coefficients, layout.edges, layout.axes, layout.steps, layout.order, layout.vectors, layout.coded)
+    stems, channels, _, hop = errors.shape
+    _project(errors, coefficients, *_tables(layout), np.empty((stems + 1, channels, hop), np.float32))
     return coefficients
 
 
@@ -30,24 +31,38 @@ def dequantise(values: Ints) -> Floats:
 def expand(values: Floats, layout: Posterior, stems: int, channels: int) -> Floats:
     """Return the stems' errors [stems, C, T, hop] that coefficients [T, K, hop] stand for: `project` transposed."""
     errors = np.zeros((stems, channels, len(values), values.shape[-1]), np.float32)
-    _expand(values, errors, layout.edges, layout.axes, layout.steps, layout.order, layout.vectors, layout.coded)
+    _expand(values, errors, *_tables(layout))
     return errors
 
 
-@fast
+def _tables(layout: Posterior) -> tuple[Ints, Floats, Floats, Ints, Floats, Ints, Floats]:
+    """Return what both kernels read, and room for their two running sums."""
+    sums = np.empty((2, layout.edges[-1]))
+    return layout.edges, layout.axes, layout.steps, layout.order, layout.vectors, layout.coded, sums
+
+
+@fast_leaf
 def _dequantise(values: Ints, out: Floats) -> None:
     for n in range(len(values)):
         out[n] = values[n] * (SMALLEST_VALUE if abs(values[n]) == 1 else 1.0)
 
 
-@fast
+@fast_leaf
 def _project(
-    errors: Floats, out: Floats, edges: Ints, axes: Floats, steps: Floats, order: Ints, vectors: Floats, coded: Ints
+    errors: Floats,
+    out: Floats,
+    edges: Ints,
+    axes: Floats,
+    steps: Floats,
+    order: Ints,
+    vectors: Floats,
+    coded: Ints,
+    sums: Floats,
+    row: Floats,
 ) -> None:
     stems, channels, frames, hop = errors.shape
     last, by_band = channels - 1, steps.shape[2] > 1
-    row = np.zeros((stems + 1, channels, hop), np.float32)
-    sum_x, sum_y = np.empty(hop), np.empty(hop)
+    sum_x, sum_y = sums[0], sums[1]
     for t in range(frames):
         for c in range(channels):
             for n in range(hop):
@@ -56,7 +71,7 @@ def _project(
                 for n in range(hop):
                     row[j, c, n] = errors[j, c, t, n]
                     row[stems, c, n] -= errors[j, c, t, n]
-        for n in range(hop):
+        for n in range(len(sum_x)):
             sum_x[n] = sum_y[n] = 0.0
         for f in range(len(edges) - 1):
             for place in range(order.shape[2] * coded[t, f]):
@@ -70,15 +85,23 @@ def _project(
                     sum_y[n] += y * along
 
 
-@fast
+@fast_leaf
 def _expand(
-    values: Floats, out: Floats, edges: Ints, axes: Floats, steps: Floats, order: Ints, vectors: Floats, coded: Ints
+    values: Floats,
+    out: Floats,
+    edges: Ints,
+    axes: Floats,
+    steps: Floats,
+    order: Ints,
+    vectors: Floats,
+    coded: Ints,
+    sums: Floats,
 ) -> None:
-    stems, channels, frames, hop = out.shape
+    stems, channels, frames, _ = out.shape
     last, by_band = channels - 1, steps.shape[2] > 1
-    sum_x, sum_y = np.empty(hop), np.empty(hop)
+    sum_x, sum_y = sums[0], sums[1]
     for t in range(frames):
-        for n in range(hop):
+        for n in range(len(sum_x)):
             sum_x[n] = sum_y[n] = 0.0
         for f in range(len(edges) - 1):
             for place in range(order.shape[2] * np.int64(coded[t, f]) - 1, -1, -1):

@@ -17,7 +17,7 @@ from iss_codec.model import prior
 from iss_codec.model.scale import STEP_DIVISIONS, from_code
 from iss_codec.model.structure import LevelFactors, Model
 from iss_codec.support.arrays import Floats, Ints
-from iss_codec.support.jit import exact
+from iss_codec.support.jit import leaf, subroutine
 
 HIDDEN_STEP = 16.0
 """The hidden source's step over the largest stem's: nobody hears it, so its error has almost no weight."""
@@ -57,11 +57,11 @@ def lay_out(variances: Floats, axes: Floats, steps: Floats, edges: Ints, channel
     frames, count, bands = variances.shape
     cells = frames, bands, count
     found = np.zeros(variances.shape), np.zeros(cells, np.uint8), np.zeros((*cells, 3)), np.zeros(cells[:2], np.uint8)
-    _lay_out(variances, channels, least, axes, steps, *found)
+    _lay_out(variances, channels, least, axes, steps, *found, np.empty((4, count)))
     return Posterior(edges, variances, axes, steps, *found)
 
 
-@exact
+@subroutine
 def invert(xx: float, xy: float, yy: float) -> tuple[float, float, float]:
     """Invert the symmetric matrix [[xx, xy], [xy, yy]] after adding the ridge."""
     ridge = (xx + yy) * RIDGE
@@ -70,13 +70,13 @@ def invert(xx: float, xy: float, yy: float) -> tuple[float, float, float]:
     return yy * scale, -xy * scale, xx * scale
 
 
-@exact
+@subroutine
 def quadratic(xx: float, xy: float, yy: float, x: float, y: float) -> float:
     """Return (x, y) [[xx, xy], [xy, yy]] (x, y)^T."""
     return x * (xx * x + xy * y) + y * (xy * x + yy * y)
 
 
-@exact
+@leaf
 def _lay_out(
     variances: Floats,
     channels: int,
@@ -87,6 +87,7 @@ def _lay_out(
     order: Ints,
     vectors: Floats,
     coded: Ints,
+    scratch: Floats,
 ) -> None:
     """Order the axes of every cell greedily, and find each vector's spread.
 
@@ -95,18 +96,17 @@ def _lay_out(
     norm^2 (v_k + pull^T H pull - r^T M^-1 r), where r = v_k a_k - H pull.
     """
     frames, count, bands = variances.shape
-    v, x, y = np.empty(count), np.empty(count), np.empty(count)
-    used = np.empty(count, np.bool_)
+    v, x, y, used = scratch[0], scratch[1], scratch[2], scratch[3]
     for t in range(frames):
         for f in range(bands):
             mxx = mxy = myy = largest = 0.0
             for k in range(count):
-                step = steps[t, k, min(f, steps.shape[2] - 1)]
+                step = steps[t, k, f if steps.shape[2] > 1 else 0]
                 v[k] = variances[t, k, f] / (step * step)
                 x[k], y[k] = step * axes[k, 0, f], step * axes[k, 1, f]
                 mxx, mxy, myy = mxx + v[k] * x[k] * x[k], mxy + v[k] * x[k] * y[k], myy + v[k] * y[k] * y[k]
                 largest = max(largest, v[k])
-                used[k] = False
+                used[k] = 0.0
             if largest < least:
                 continue
             mxx, mxy, myy = invert(mxx, mxy, myy)
@@ -117,7 +117,7 @@ def _lay_out(
                     ixx, ixy, iyy = invert(gxx, gxy, gyy)
                 previous, best = k, -np.inf
                 for other in range(count):
-                    if used[other]:
+                    if used[other] > 0:
                         continue
                     if place >= channels:
                         merit = 1.0 + quadratic(ixx, ixy, iyy, x[other], y[other])
@@ -128,7 +128,7 @@ def _lay_out(
                         merit = cross * cross
                     if v[other] * merit > best:
                         k, best = other, v[other] * merit
-                used[k] = True
+                used[k] = 1.0
                 order[t, f, place] = k
                 if place >= channels:
                     px, py = ixx * x[k] + ixy * y[k], ixy * x[k] + iyy * y[k]

@@ -22,5 +22,5 @@ def from_code(code: ArrayLike, divisions: int) -> Floats:
 
 def to_code(value: ArrayLike, divisions: int) -> Ints:
     """Return the code whose value is nearest."""
-    half, octave = np.frexp(np.clip(np.asarray(value, np.float64), 2.0**-MAX_OCTAVES, 2.0**MAX_OCTAVES))
+    half, octave = np.frexp(np.minimum(np.maximum(np.asarray(value, np.float64), 2.0**-MAX_OCTAVES), 2.0**MAX_OCTAVES))
     return ((octave - 1) * divisions + np.rint((2 * half - 1) * divisions)).astype(np.int32)

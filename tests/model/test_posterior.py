@@ -118,9 +118,9 @@ def test_invert_and_quadratic_follow_the_matrix_formulas():
 
 
 @pytest.mark.skipif(numba.config.DISABLE_JIT, reason="nothing is compiled")
-def test_an_exact_kernel_stays_exact_when_a_fast_one_compiles_it():
+def test_a_subroutine_stays_exact_when_a_fast_kernel_compiles_it():
     """numba hands fastmath down to a callee that does not refuse it, and the Wiener filter calls `invert`."""
-    callee = numba.jit(**invert.targetoptions)(invert.py_func)
-    numba.njit(fastmath=True)(lambda x: callee(x, x, x))(1.0)
-    assert "fmul double" in callee.inspect_llvm(callee.signatures[0])
-    assert "fmul fast" not in callee.inspect_llvm(callee.signatures[0])
+    caller = numba.njit(fastmath=True)(lambda xx, xy, yy: invert(xx, xy, yy))
+    for matrix in np.random.default_rng(0).uniform(1, 2, (50, 3)).tolist():
+        assert caller(*matrix) == invert(*matrix)
+    assert "fmul fast" not in caller.inspect_llvm(caller.signatures[0])

@@ -6,7 +6,7 @@ from iss_codec.bitstream.arithmetic import Coder, code_escape, code_mixed
 from iss_codec.bitstream.fields import check_range
 from iss_codec.model.ear.zones import MAX_WALK
 from iss_codec.support.arrays import Floats, Ints
-from iss_codec.support.jit import leaf
+from iss_codec.support.jit import leaf, subroutine
 
 FEATURES = 5
 QUESTIONS, CLASSES = 8, 16
@@ -31,16 +31,14 @@ class WalkCoder:
         return rows
 
 
-@leaf
+@subroutine
 def _clamp(value: int, reach: int) -> int:
     """Map a value to 0 .. 2 reach."""
     return min(max(value, -reach), reach) + reach
 
 
-@leaf
-def _ask(
-    registers: Ints, buffer: Ints, table: Floats, classes: Ints, contexts: Ints, question: int | np.int64, bit: bool
-) -> bool:
+@subroutine
+def _ask(registers: Ints, buffer: Ints, table: Floats, classes: Ints, contexts: Ints, question: int, bit: bool) -> bool:
     for feature in range(FEATURES):
         contexts[feature] = (feature * QUESTIONS + question) * CLASSES + classes[feature]
     return code_mixed(registers, buffer, table, contexts, MEMORY, bit)
@@ -63,8 +61,8 @@ def _code_rows(
             classes[3] = _clamp(value, 7)
             classes[4] = 8 * (move < 0) + min(int(2 * np.sqrt(run)), 7)
             wanted, difference = rows[row, n] - value, 0
-            if _ask(registers, buffer, table, classes, contexts, np.int64(0), wanted != 0):
-                negative = _ask(registers, buffer, table, classes, contexts, np.int64(1), wanted < 0)
+            if _ask(registers, buffer, table, classes, contexts, 0, wanted != 0):
+                negative = _ask(registers, buffer, table, classes, contexts, 1, wanted < 0)
                 size = 1
                 while size < UNARY:
                     question = 2 * min(size, 3) + negative

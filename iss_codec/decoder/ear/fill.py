@@ -9,7 +9,7 @@ from iss_codec.dsp.bands import covariances
 from iss_codec.model.ear.zones import SIXTEENTHS
 from iss_codec.model.posterior import Posterior
 from iss_codec.support.arrays import Floats, Ints
-from iss_codec.support.jit import fast
+from iss_codec.support.jit import fast_leaf
 
 DEAD_ZONE = 0.6
 """In steps, about the most that is left in a coded coefficient of 0."""
@@ -30,7 +30,7 @@ def noise_sizes(layout: Posterior, mixture: Floats, cutoff: int, fill: int) -> F
     return sizes
 
 
-@fast
+@fast_leaf
 def _sizes(spreads: Floats, steps: Floats, power: Floats, cutoff: float, fill: float, out: Floats) -> None:
     frames, count, bands = spreads.shape
     for t in range(frames):
@@ -48,14 +48,13 @@ def add_noise(amounts: Floats, sizes: Floats, edges: Ints, key: int) -> None:
     Equal sizes keep each cell's energy as the model has it. The sign is a hash of the coefficient's place and the key,
     so any part of a song gets the same noise however it is reached.
     """
-    _add_noise(amounts, sizes, edges, key * _GOLDEN & _WORD)
+    _add_noise(amounts, sizes, edges, key * _GOLDEN & _WORD, np.zeros(amounts.shape[-1], np.float32))
 
 
-@fast
-def _add_noise(amounts: Floats, sizes: Floats, edges: Ints, offset: int) -> None:
+@fast_leaf
+def _add_noise(amounts: Floats, sizes: Floats, edges: Ints, offset: int, size: Floats) -> None:
     """The hash is the finaliser of Appleby's MurmurHash3, whose last shift leaves the top bit alone."""
     frames, count, bins = amounts.shape
-    size = np.zeros(bins, np.float32)
     for t in range(frames):
         for k in range(count):
             for f in range(len(edges) - 1):

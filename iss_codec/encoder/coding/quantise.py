@@ -1,5 +1,7 @@
 """Trellis-coded quantisation: the path of least squared error + PRICE x bits through each row of coefficients."""
 
+from functools import cache
+
 import numpy as np
 
 from iss_codec.bitstream import trellis
@@ -7,7 +9,7 @@ from iss_codec.bitstream.trellis import DECAY, MAX_INDEX, NEXT_STATE, STATES, UN
 from iss_codec.model.basis import SMALLEST_VALUE
 from iss_codec.model.posterior import Posterior
 from iss_codec.support.arrays import Floats, Ints
-from iss_codec.support.jit import exact
+from iss_codec.support.jit import leaf
 
 PRICE = 0.32
 """The squared error, in steps, that one bit is worth."""
@@ -22,11 +24,13 @@ _BRANCH = (2 * (_BEFORE & 1) + _ARRIVALS[..., 1]).astype(np.uint8)
 def quantise(coefficients: Floats, layout: Posterior) -> Ints:
     """Return the values [T, K, hop], in steps, that the waveform stream can carry."""
     values = np.zeros(coefficients.shape, np.int32)
-    scratch = trellis.new_history(coefficients.shape[1], coefficients.shape[2])
-    _search(coefficients, layout.spreads, layout.edges, _prices(), values, *scratch)
+    _, slots, hop = coefficients.shape
+    paths = np.empty((hop, 4), np.int32), np.empty((hop, STATES), np.uint8), np.empty((3, STATES))
+    _search(coefficients, layout.spreads, layout.edges, _prices(), values, *trellis.new_history(slots, hop), *paths)
     return values
 
 
+@cache
 def _prices() -> Floats:
     """Return the price [CLASSES, KINDS, UNARY + 1] of each high part, from the coder's first odds."""
     odds = trellis.first_odds()
@@ -34,7 +38,7 @@ def _prices() -> Floats:
     return PRICE * (passing + np.pad(np.log2(1 + odds), ((0, 0), (0, 0), (0, 1)), constant_values=2))
 
 
-@exact
+@leaf
 def _search(
     coefficients: Floats,
     spreads: Floats,
@@ -44,11 +48,12 @@ def _search(
     history: Floats,
     row: Floats,
     bins: Ints,
+    candidates: Ints,
+    choices: Ints,
+    scratch: Floats,
 ) -> None:
     """Run Viterbi's algorithm on each row. Within a row, contexts come from plainly rounded neighbours."""
-    hop = coefficients.shape[2]
-    candidates, choices = np.empty((hop, 4), np.int32), np.empty((hop, STATES), np.uint8)
-    costs, following, branches = np.empty(STATES), np.empty(STATES), np.empty(4)
+    costs, following, branches = scratch[0], scratch[1], scratch[2]
     for t in range(len(values)):
         for slot in range(values.shape[1]):
             count = open_row(spreads[t, slot], edges, slot, history, row, bins)

@@ -11,7 +11,7 @@ import numpy as np
 
 from iss_codec.model.posterior import invert, quadratic
 from iss_codec.support.arrays import Floats
-from iss_codec.support.jit import fast
+from iss_codec.support.jit import fast_leaf, subroutine
 
 LEAST = 0.02
 """The share of its weight that loudness keeps where the mixture or the waveform gives it."""
@@ -48,10 +48,11 @@ def linearise(cells: Cells, model: Floats, weights: Floats, residuals: Floats) -
     out under e = MASKED masker + faintest, and under the threshold.
     """
     parts = cells.powers, cells.maskers, cells.water, cells.thresholds, cells.faintest
-    _linearise(model, *parts, cells.columns, cells.widths, cells.samples, weights, residuals)
+    scratch = np.empty((3, model.shape[2])), np.empty(model.shape[::2], np.float32)
+    _linearise(model, *parts, cells.columns, cells.widths, cells.samples, weights, residuals, *scratch)
 
 
-@fast
+@subroutine
 def rough_log(value: np.float32) -> np.float32:
     """Return ln(value) within 0.005, from the exponent and a parabola in the mantissa. Unlike np.log it vectorises."""
     bits = np.float32(value).view(np.int32)
@@ -60,7 +61,7 @@ def rough_log(value: np.float32) -> np.float32:
     return octaves * np.float32(0.693147)
 
 
-@fast
+@subroutine
 def _shares(model: Floats, powers: Floats, columns: Floats, f: int, matrix: Floats, out: Floats) -> None:
     """Write v a^T M^-1 a [K, T] for one band, with v halfway between the model and the truth."""
     count, _, frames = model.shape
@@ -82,7 +83,7 @@ def _shares(model: Floats, powers: Floats, columns: Floats, f: int, matrix: Floa
             out[k, t] = min(out[k, t] * quadratic(xx[t], xy[t], yy[t], x, y), 1.0)
 
 
-@fast
+@fast_leaf
 def _linearise(
     model: Floats,
     powers: Floats,
@@ -95,9 +96,10 @@ def _linearise(
     samples: Floats,
     weights: Floats,
     residuals: Floats,
+    matrix: Floats,
+    shares: Floats,
 ) -> None:
     count, bands, frames = model.shape
-    matrix, shares = np.empty((3, frames)), np.empty((count, frames), np.float32)
     one, least, masked, unheard = np.float32(1), np.float32(LEAST), np.float32(MASKED), np.float32(UNHEARD)
     for f in range(bands):
         _shares(model, powers, columns, f, matrix, shares)

@@ -20,16 +20,26 @@ COARSENESS = 6.0
 """Theory gives 12 for plain rounding. The search skips the steps that do not pay, so they can be finer."""
 SCALE_NATS = 6.0
 MOST_LEVELS = 200
+RIDGE = 1e-3
 
 
-def _solve(numerator: Floats, denominator: Floats, ridge: float) -> Floats:
-    return numerator / (denominator + np.float32(ridge * denominator.mean() + 1e-12))
+def _mean(row: Floats) -> float:
+    """On rows this short, `mean` spends most of its time in Python, and other threads wait for it."""
+    return float(np.add.reduce(row)) / len(row)
+
+
+def _peak(row: Floats) -> float:
+    return float(np.maximum.reduce(np.abs(row)))
+
+
+def _solve(numerator: Floats, denominator: Floats) -> Floats:
+    return numerator / (denominator + (RIDGE * _mean(denominator) + 1e-12))
 
 
 def _choose_unit(numerator: Floats, denominator: Floats) -> float:
     """Return the step u at which a finer one's bits would just cancel its gain: den u^2 = COARSENESS nats."""
-    largest = np.abs(_solve(numerator, denominator, 1e-3)).max()
-    return max(math.sqrt(COARSENESS * NAT_PRICE) / (float(np.sqrt(denominator).mean()) + 1e-6), largest / MOST_LEVELS)
+    largest = _peak(_solve(numerator, denominator))
+    return max(math.sqrt(COARSENESS * NAT_PRICE) / (_mean(np.sqrt(denominator)) + 1e-6), largest / MOST_LEVELS)
 
 
 @dataclass(eq=False)
@@ -62,14 +72,16 @@ class LogComponent:
     def update(self, weights: Floats, residuals: Floats) -> bool:
         """Solve for the gain, then the basis. Return whether anything is left of the component."""
         self.add_to(residuals)
-        gain = _solve(*self._gain_terms(weights, residuals), 1e-3)
-        if not gain.any():
+        gain = _solve(*self._gain_terms(weights, residuals))
+        if not (peak := _peak(gain)):
             return False
-        self.gain = gain / np.abs(gain).max()
+        self.gain = gain / peak
         numerator, denominator = self._basis_terms(weights, residuals)
-        first = _solve(*self._shared_terms(numerator, denominator), 1e-3)
-        ridge = np.float32(0.02 * denominator.sum(axis=0).mean() + 1e-12)
-        self.basis = np.vstack([first, first + (numerator[1:] - denominator[1:] * first) / (denominator[1:] + ridge)])
+        terms = self._shared_terms(numerator, denominator)
+        self.basis[:] = first = _solve(*terms)
+        self.basis[1:] += (numerator[1:] - denominator[1:] * first) / (
+            denominator[1:] + (0.02 * _mean(terms[1]) + 1e-12)
+        )
         self.add_to(residuals, -1.0)
         return True
 
@@ -84,7 +96,7 @@ class LogComponent:
         numerator, denominator = self._basis_terms(weights, residuals)
         terms = self._shared_terms(numerator, denominator)
         scale = to_code(_choose_unit(*terms) * gain_unit / NEPERS, SCALE_DIVISIONS)
-        self.scale = int(np.clip(scale, MIN_SCALE, MAX_SCALE))
+        self.scale = min(max(int(scale), MIN_SCALE), MAX_SCALE)
         unit, rows = float(from_code(self.scale, SCALE_DIVISIONS)) * NEPERS / gain_unit, list[Ints]()
         for axis in range(len(self.basis)):
             if axis:
@@ -94,7 +106,7 @@ class LogComponent:
             rows.append(levels)
             price += row_price
         self.basis_levels = np.array(rows)
-        self.basis = (np.cumsum(rows, axis=0) * unit).astype(np.float32)
+        self.basis = (np.add.accumulate(self.basis_levels) * unit).astype(np.float32)
         if (self.basis * (numerator - denominator * self.basis / 2)).sum() < price + SCALE_NATS:
             return False
         self.add_to(residuals, -1.0)
@@ -112,7 +124,7 @@ class LogComponent:
 
     def _shared_terms(self, numerator: Floats, denominator: Floats) -> tuple[Floats, Floats]:
         """Return the terms [F] for moving both axes together."""
-        return (numerator - denominator * (self.basis - self.basis[0])).sum(axis=0), denominator.sum(axis=0)
+        return np.add.reduce(numerator - denominator * (self.basis - self.basis[0])), np.add.reduce(denominator)
 
 
 def _rows(values: Floats) -> Floats:

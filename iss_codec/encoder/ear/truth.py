@@ -64,9 +64,14 @@ def noise_power(stems: list[Truth], levels: Floats) -> Floats:
 
 def gather(sources: list[Truth], zone: Zone) -> Cells:
     names = "powers", "maskers", "water", "thresholds", "faintest"
-    joined = {name: np.concatenate([getattr(source, name) for source in sources], dtype=np.float32) for name in names}
+    joined = {name: _join([getattr(source, name) for source in sources]) for name in names}
     columns, widths = np.concatenate([source.columns for source in sources]), np.diff(zone.edges).astype(np.float64)
     return Cells(**joined, columns=columns, widths=widths, samples=cell_samples(zone))
+
+
+def _join(parts: list[Floats]) -> Floats:
+    """Left to itself, `concatenate` keeps the memory order of a broadcast array, which the kernel reads slowly."""
+    return np.concatenate(parts, out=np.empty((sum(map(len, parts)), *parts[0].shape[1:]), np.float32))
 
 
 def _along_axes(coefficients: Floats, level: float, unheard: Floats, zone: Zone) -> tuple[Floats, Ints]:

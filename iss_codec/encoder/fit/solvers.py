@@ -4,12 +4,12 @@ import numpy as np
 
 from iss_codec.model.structure import MAX_LEVEL
 from iss_codec.support.arrays import Floats, Ints
-from iss_codec.support.jit import fast
+from iss_codec.support.jit import fast, fast_leaf
 
 LEVELS = MAX_LEVEL + 1
 
 
-@fast
+@fast_leaf
 def add_outer(matrix: Floats, gain: Floats, basis: Floats, sign: float) -> None:
     """matrix[c, t, f] += sign gain[t] basis[c, f]"""
     for c in range(len(basis)):
@@ -20,11 +20,16 @@ def add_outer(matrix: Floats, gain: Floats, basis: Floats, sign: float) -> None:
                     matrix[c, t, f] += scale * basis[c, f]
 
 
-@fast
 def gain_terms(weights: Floats, residuals: Floats, basis: Floats) -> tuple[Floats, Floats]:
     """Return (sum w r b, sum w b^2) over the bands, each [T]: the cost of gains g is sum (den g^2 / 2 - num g)."""
+    terms = np.zeros((2, weights.shape[1]), np.float32)
+    _sum_over_bands(weights, residuals, basis, terms)
+    return terms[0], terms[1]
+
+
+@fast_leaf
+def _sum_over_bands(weights: Floats, residuals: Floats, basis: Floats, terms: Floats) -> None:
     channels, frames, bands = weights.shape
-    numerator, denominator = np.zeros(frames, np.float32), np.zeros(frames, np.float32)
     for c in range(channels):
         for t in range(frames):
             top = bottom = np.float32(0)
@@ -32,16 +37,20 @@ def gain_terms(weights: Floats, residuals: Floats, basis: Floats) -> tuple[Float
                 weighted = weights[c, t, f] * basis[c, f]
                 top += weighted * residuals[c, t, f]
                 bottom += weighted * basis[c, f]
-            numerator[t] += top
-            denominator[t] += bottom
+            terms[0, t] += top
+            terms[1, t] += bottom
+
+
+def basis_terms(weights: Floats, residuals: Floats, gain: Floats) -> tuple[Floats, Floats]:
+    """Return (sum w r g, sum w g^2) over the frames, each [C, F]."""
+    numerator, denominator = np.zeros(weights.shape[::2], np.float32), np.zeros(weights.shape[::2], np.float32)
+    _sum_over_frames(weights, residuals, gain, numerator, denominator)
     return numerator, denominator
 
 
-@fast
-def basis_terms(weights: Floats, residuals: Floats, gain: Floats) -> tuple[Floats, Floats]:
-    """Return (sum w r g, sum w g^2) over the frames, each [C, F]."""
+@fast_leaf
+def _sum_over_frames(weights: Floats, residuals: Floats, gain: Floats, numerator: Floats, denominator: Floats) -> None:
     channels, frames, bands = weights.shape
-    numerator, denominator = np.zeros((channels, bands), np.float32), np.zeros((channels, bands), np.float32)
     for c in range(channels):
         for t in range(frames):
             g = gain[t]
@@ -50,7 +59,6 @@ def basis_terms(weights: Floats, residuals: Floats, gain: Floats) -> tuple[Float
                     weighted = weights[c, t, f] * g
                     numerator[c, f] += weighted * residuals[c, t, f]
                     denominator[c, f] += weighted * g
-    return numerator, denominator
 
 
 @fast

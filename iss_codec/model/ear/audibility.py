@@ -12,7 +12,7 @@ from iss_codec.model.posterior import HIDDEN_STEP, Posterior, lay_out
 from iss_codec.model.prior import envelope_gains
 from iss_codec.model.scale import STEP_DIVISIONS, from_code
 from iss_codec.support.arrays import Floats, Ints
-from iss_codec.support.jit import exact
+from iss_codec.support.jit import leaf
 
 REACH = 1 / 32
 """How far masking spreads, as a share of the frequency plus the ERB scale's corner."""
@@ -28,7 +28,7 @@ def smoothing(zone: Zone) -> Floats:
     return widths / (widths + REACH * (centres + 2 * ERB_CORNER_HZ * zone.hop / zone.rate))
 
 
-@exact
+@leaf
 def spread_over_bands(values: Floats, shares: Floats) -> None:
     """Smooth values [F, T] in place, with y_f = y_before + share_f (x_f - y_before) upwards and then downwards."""
     bands, frames = values.shape
@@ -62,7 +62,7 @@ def step_shapes(masking: Floats, hearing: Hearing, zone: Zone) -> Floats:
     return shapes
 
 
-@exact
+@leaf
 def _shape(masking: Floats, sensitivities: Floats, thresholds: Floats, shares: Floats, out: Floats) -> None:
     bands, frames = masking.shape
     for f in range(bands):

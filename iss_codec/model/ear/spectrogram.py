@@ -9,10 +9,10 @@ from iss_codec.model.ear.zones import LogFactors, ZoneModel
 from iss_codec.model.prior import directions
 from iss_codec.model.scale import SCALE_DIVISIONS, from_code
 from iss_codec.support.arrays import Floats
-from iss_codec.support.jit import exact
+from iss_codec.support.jit import leaf
 
 DIVISIONS = 256
-MAX_CODE = 48 * DIVISIONS
+MAX_CODE = 48.0 * DIVISIONS
 _MANTISSA_BITS, _EXPONENT_BIAS = 52, 1023
 
 
@@ -20,14 +20,14 @@ def relative_variances(source: LogFactors) -> Floats:
     """Return value(floor(sum_i scale_i basis_i gain_i), 256), [C, F, T], with gain_0 = 1: variance over level^2."""
     bases = np.cumsum(source.bases, axis=1) * from_code(source.scales, SCALE_DIVISIONS)[:, None, None]
     codes = np.empty((*bases.shape[1:], source.gains.shape[1]), np.int64)
-    _add_components(bases.reshape(len(bases), -1), source.gains.astype(np.float64), codes.reshape(-1, codes.shape[-1]))
+    gains, rows = source.gains.astype(np.float64), codes.reshape(-1, codes.shape[-1])
+    _add_components(bases.reshape(len(bases), -1), gains, rows, np.empty(rows.shape[1]))
     return codes.view(np.float64)
 
 
-@exact
-def _add_components(bases: Floats, gains: Floats, out: Floats) -> None:
+@leaf
+def _add_components(bases: Floats, gains: Floats, out: Floats, total: Floats) -> None:
     """Write the bits of each value: a code with 256 divisions is the top of a binary64's exponent and mantissa."""
-    total = np.empty(out.shape[1])
     for row in range(len(out)):
         for t in range(len(total)):
             total[t] = bases[0, row]
