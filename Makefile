@@ -12,7 +12,8 @@ lint: .venv/.dev node_modules/.package-lock.json
 	.venv/bin/ruff check .
 	.venv/bin/ruff format --check .
 	.venv/bin/mypy
-	node_modules/.bin/eslint --max-warnings 0
+	npm run --silent lint
+	$(MAKE) -C libiss lint check-wasm
 
 node_modules/.package-lock.json: package-lock.json
 	npm ci --no-audit --no-fund

@@ -71,9 +71,10 @@ static bool read_binary(iss_factors *factors) {
         return false;
     TRACE_EACH("basis", basis_count, factors->basis_levels[n]);
     TRACE_EACH("gain", gain_count, factors->gain_levels[n]);
-    for (int row = 0; row < zone->all_components * channels; row++)
-        for (int f = 0; f < bands; f++)
-            factors->sent.bases[row * bands + f] = factors->basis_levels[row / channels * bands + f];
+    for (int row = 0; row < zone->all_components * channels; row++) {
+        const int first = row / channels * bands;
+        for (int f = 0; f < bands; f++) factors->sent.bases[row * bands + f] = factors->basis_levels[first + f];
+    }
     for (int n = 0; n < gain_count; n++) factors->sent.gains[n] = factors->gain_levels[n];
     return true;
 }
