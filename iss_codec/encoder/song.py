@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from iss_codec.bitstream.container import read_container, write_container
 from iss_codec.bitstream.limits import MAX_SEGMENT_SAMPLES, SEGMENT_UNIT
@@ -27,6 +26,7 @@ from iss_codec.support.errors import IssError, RateTooLowError
 from iss_codec.support.lookup import find_name
 from iss_codec.support.progress import Progress
 from iss_codec.support.signal import Signal, SumSignal
+from iss_codec.support.threads import single_blas_thread
 
 LONGEST_SEGMENT = 1 << 19
 """12 s at 44.1 kHz. Longer segments spread the bases' cost further, but take more memory and follow a song less."""
@@ -59,7 +59,7 @@ def encode_song(
     progress: Progress,
 ) -> Encoded:
     """Encode stems that share the mixture's rate, channels and length. With no mixture, their sum is the mixture."""
-    with threadpool_limits(1, user_api="blas"):  # Each core has a segment already, and idle BLAS threads spin.
+    with single_blas_thread():
         task, notes = describe_master(prepare_task(names, colours, stems, mixture, settings, progress))
         if task.targets is None:
             candidates = [_measure(task, payloads) for payloads in _under_budget(task, settings)]

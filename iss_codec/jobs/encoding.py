@@ -18,6 +18,7 @@ from iss_codec.support.errors import IssError
 from iss_codec.support.output import Outputs
 from iss_codec.support.progress import Note, Progress, silent, unheard
 from iss_codec.support.signal import Signal, SumSignal
+from iss_codec.support.threads import single_blas_thread
 
 if TYPE_CHECKING:
     from iss_codec.encoder.song import Encoded
@@ -40,7 +41,7 @@ def encode_files(
     from iss_codec.encoder.song import encode_song
     from iss_codec.jobs.precompile import precompile
 
-    with open_song(stems, mixture) as song, Outputs(overwrite, protect=song.files) as outputs:
+    with single_blas_thread(), open_song(stems, mixture) as song, Outputs(overwrite, protect=song.files) as outputs:
         side = outputs.stage(output)
         summed = output.with_name(f"{output.stem}.mixture.wav")
         staged_sum = None if song.plan.has_mixture_file else outputs.stage(summed)

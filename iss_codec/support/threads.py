@@ -4,6 +4,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from typing import TypeVar
 
 from iss_codec.support.errors import IssError
@@ -22,6 +23,13 @@ def thread_count() -> int:
         return int(setting)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return min(cores, DEFAULT_THREAD_LIMIT)
+
+
+def single_blas_thread() -> AbstractContextManager[object]:
+    """Keep matrix products on the thread that asks for them. Each core has its own work, and idle BLAS threads spin."""
+    from threadpoolctl import threadpool_limits
+
+    return threadpool_limits(1, user_api="blas")
 
 
 def ordered_map(function: Callable[[Item], Result], items: Iterable[Item], most: int | None = None) -> Iterator[Result]:

@@ -5,6 +5,7 @@ import pytest
 
 import iss_codec
 from iss_codec.encoder import song as song_encoder
+from iss_codec.encoder.rate.draft import Draft
 from tests.songs import RATE, both_tunings, mix, round_trip, scores, song
 
 
@@ -49,6 +50,20 @@ def test_a_song_of_many_segments_lands_on_its_rate(monkeypatch, tune):
     encoded, _ = round_trip(song(8), tune=tune)
     assert len(iss_codec.info(encoded.data)["segments"]) == 8
     assert 0.97 * 32 <= encoded.bitrate <= 32
+
+
+def test_a_long_song_is_coded_less_than_twice_with_even_steps(monkeypatch):
+    monkeypatch.setattr(song_encoder, "LONGEST_SEGMENT", 16384)
+    codings, code = [], Draft.code
+
+    def counted(draft, steps, *more, **options):
+        codings.extend((index, each[0]) for index, each in steps.items())
+        code(draft, steps, *more, **options)
+
+    monkeypatch.setattr(Draft, "code", counted)
+    segments = len(iss_codec.info(iss_codec.encode(song(24), RATE, bitrate=64, effort=0).data)["segments"])
+    assert 20 < segments < len(codings) < 1.8 * segments
+    assert max(dict(codings).values()) < 1.5 * min(dict(codings).values())
 
 
 @pytest.mark.parametrize("target", [12, 30, 60])

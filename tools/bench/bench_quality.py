@@ -1,4 +1,4 @@
-"""Measure the default profile against its quality targets, on real files and beside opus-tools.
+"""Measure the SDR tuning against its quality targets, on real files and beside opus-tools.
 
     python tools/bench/bench_quality.py SONG_FOLDER...
 
@@ -38,7 +38,7 @@ def mean_sdr(stems: Floats, estimates: Floats) -> float:
 def code(song: LoadedSong, kbps: float, profile: str = "default") -> tuple[float, float]:
     """Return the real rate and the mean SDR of what the decoder makes of the file and the sum of the stems."""
     stems = {name: stem.T for name, stem in zip(song.names, song.stems, strict=True)}
-    encoded = iss_codec.encode(stems, song.rate, bitrate=kbps * len(stems), profile=profile)
+    encoded = iss_codec.encode(stems, song.rate, bitrate=kbps * len(stems), profile=profile, tune="sdr")
     decoded = iss_codec.decode(song.stems.sum(axis=0).T, song.rate, encoded.data)
     return encoded.bitrate / len(stems), mean_sdr(song.stems, np.stack([stem.T for stem in decoded.values()]))
 

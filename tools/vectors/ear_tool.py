@@ -46,7 +46,7 @@ def fitted(
         step * levels * 1.3 ** np.arange(len(stems)),
         np.tile(-3 * np.arange(grid.blocks), (len(stems), 1)),
     )
-    model = fit_ear_model(excerpt, analysis, levels, envelopes, steps, Schedule(components, 3, 2))
+    model = fit_ear_model(analysis, levels, envelopes, steps, Schedule(components, 3, 2))
     return add_waveforms(analysis, model, steps, cutoff)
 
 

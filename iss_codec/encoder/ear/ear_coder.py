@@ -11,7 +11,7 @@ from iss_codec.decoder.ear.zoned_synthesis import add_estimates
 from iss_codec.decoder.equalise import equalise_samples
 from iss_codec.dsp import lapped
 from iss_codec.dsp.bands import covariances
-from iss_codec.encoder.coding.gate_search import choose_shares, silence_gates
+from iss_codec.encoder.coding.gate_search import choose_shares
 from iss_codec.encoder.coding.quantise import quantise
 from iss_codec.encoder.ear.listener import choose_hearing, plan_zones
 from iss_codec.encoder.ear.log_fit import Schedule, fit_log_factors
@@ -32,11 +32,12 @@ from iss_codec.model.ear.zones import (
 )
 from iss_codec.model.prior import envelope_gains
 from iss_codec.model.scale import STEP_DIVISIONS, from_code, to_code
+from iss_codec.model.segment import Gate
 from iss_codec.model.structure import Equaliser
 from iss_codec.support.arrays import Floats, Ints
 from iss_codec.support.energy import energy
 
-SCHEDULES = (Schedule(4, 2, 1), Schedule(6, 3, 2), Schedule(8, 4, 3), Schedule(12, 6, 4), Schedule(16, 10, 6))
+SCHEDULES = (Schedule(2, 1, 1), Schedule(3, 2, 1), Schedule(6, 3, 2), Schedule(10, 5, 4), Schedule(16, 10, 6))
 """By effort."""
 CUTOFF = 7
 FILL = 15
@@ -51,6 +52,7 @@ class Analysis:
     """A segment's audio in zones. Lists have an entry for each zone."""
 
     zones: list[Zone]
+    active: list[int]
     stems: list[Floats]  # [active stems, C, T, stop]
     mixtures: list[Floats]  # [C, T, stop], after the equaliser
     equaliser: Equaliser | None
@@ -62,24 +64,24 @@ def analyse(excerpt: Excerpt, zones: list[Zone], equaliser: Equaliser | None) ->
     for row, stem in enumerate(excerpt.active):
         for rows, coefficients in zip(stems, split(excerpt.stems[stem], zones), strict=True):
             rows[row] = coefficients
-    return Analysis(zones, stems, list(split(mixture, zones)), equaliser)
+    if excerpt.is_sum and not equaliser:
+        return Analysis(zones, excerpt.active, stems, [rows.sum(axis=0) for rows in stems], None)
+    return Analysis(zones, excerpt.active, stems, list(split(mixture, zones)), equaliser)
 
 
 def analyse_afresh(excerpt: Excerpt, levels: Floats, kbps_per_stem: float) -> Analysis:
     """Choose the zones, and an equaliser if the mixture needs one."""
     zones = plan_zones(excerpt.header, excerpt.index, len(excerpt.active) + 1, kbps_per_stem)
-    total, step, equaliser = excerpt.stems.sum(axis=0), EQUALISER_STEP * levels[excerpt.active].max(), None
-    if mismatch.is_worth_modelling(excerpt.mixture - total, step):
+    step, equaliser = EQUALISER_STEP * levels[excerpt.active].max(), None
+    if not excerpt.is_sum and mismatch.is_worth_modelling(excerpt.mixture - (total := excerpt.stems.sum(axis=0)), step):
         mixed, summed = (lapped.analyse_both(samples, zones[0].hop) for samples in (excerpt.mixture, total))
         equaliser = mismatch.fit_equaliser(mixed, summed, step, excerpt.header.rate)
     return analyse(excerpt, zones, equaliser)
 
 
-def fit_ear_model(
-    excerpt: Excerpt, analysis: Analysis, levels: Floats, envelopes: Ints, steps: Floats, schedule: Schedule
-) -> EarModel:
+def fit_ear_model(analysis: Analysis, levels: Floats, envelopes: Ints, steps: Floats, schedule: Schedule) -> EarModel:
     """Fit a model for these coarsest steps. levels and steps: [J]; envelopes: [J, blocks]."""
-    active, zones = excerpt.active, analysis.zones
+    active, zones = analysis.active, analysis.zones
     codes, hearings = _level_codes(levels[active]), [choose_hearing(zone) for zone in zones]
     levels = from_code(codes, LEVEL_DIVISIONS)
     truths = [
@@ -107,7 +109,7 @@ def _add_hidden(truths: list[list[Truth]], analysis: Analysis, levels: Floats) -
     """Add a source for what the stems do not explain, if enough of it passes their noise. Return its level's code."""
     rests = [mixture - stems.sum(axis=0) for mixture, stems in zip(analysis.mixtures, analysis.stems, strict=True)]
     first, total = analysis.zones[0], sum(map(energy, rests))
-    if total < 1e-10 * sum(map(energy, analysis.mixtures)) or not total:
+    if not total or total < 1e-10 * sum(map(energy, analysis.mixtures)):
         return []
     noises, excess = [noise_power(own, levels) for own in truths], 0.0
     for zone, rest, noise in zip(analysis.zones, rests, noises, strict=True):
@@ -122,18 +124,20 @@ def _add_hidden(truths: list[list[Truth]], analysis: Analysis, levels: Floats) -
 
 
 def add_waveforms(analysis: Analysis, model: EarModel, steps: Floats, cutoff: int = CUTOFF) -> EarSegment:
-    """Quantise what the model's filter gets wrong, at these coarsest steps [J]."""
+    """Quantise what the model's filter gets wrong, at these coarsest steps [J]. This uses up the analysis's stems."""
     relative = steps[model.active] / from_code(model.levels[: len(model.active)], LEVEL_DIVISIONS)
     step_codes = to_code(np.clip(relative, 2.0**-MAX_STEP_OCTAVES, 2.0**MAX_STEP_OCTAVES), STEP_DIVISIONS)
     waveforms = []
-    for part, stems, mixture in zip(model.zones, analysis.stems, analysis.mixtures, strict=True):
-        layout, errors = zone_posterior(model, part, step_codes), stems.copy()
-        add_estimates(errors, range(len(stems)), -mixture, layout)
-        waveforms.append(ZoneWaveform(layout, quantise(basis.project(errors, layout), coded_part(layout, cutoff))))
+    for part, mixture in zip(model.zones, analysis.mixtures, strict=True):
+        layout, errors = zone_posterior(model, part, step_codes), analysis.stems.pop(0)
+        add_estimates(errors, range(len(errors)), -mixture, layout)
+        coded = coded_part(layout, cutoff)
+        coefficients = basis.project(errors, coded._replace(coded=np.asarray(coded.spreads.any(axis=1), np.uint8)))
+        del errors
+        waveforms.append(ZoneWaveform(layout, quantise(coefficients, coded)))
     return EarSegment(model, step_codes, cutoff, FILL, tuple(waveforms))
 
 
-def code_for_ear(excerpt: Excerpt, analysis: Analysis, model: EarModel, steps: Floats, most_silences: int) -> bytes:
+def code_for_ear(analysis: Analysis, model: EarModel, steps: Floats, gates: tuple[Gate, ...]) -> bytes:
     """Return a model's payload, with the waveform and the gates."""
-    gates = tuple(gate for stem in model.active for gate in silence_gates(excerpt, stem, most_silences))
     return write_ear_payload(replace(add_waveforms(analysis, model, steps), gates=gates, shares=choose_shares(steps)))

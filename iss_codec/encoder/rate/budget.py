@@ -1,7 +1,7 @@
 """Rate control for a ceiling on the file's size.
 
-A few probe segments settle the steps' ratios and their rough size. The whole song is then coded, and as few segments as
-will do are coded again to land just under the ceiling.
+A few probe segments settle the steps' ratios and their rough size. The rest is then coded in waves, each of which makes
+up for those before, and as few segments as will do are coded again to land just under the ceiling.
 """
 
 import numpy as np
@@ -15,8 +15,11 @@ MOST_PROBE_ROUNDS = 9
 LANDING_ROUNDS = 20
 CLOSE_ENOUGH = 0.005
 """The share of the budget that may go unused. It widens with each round, to five times this."""
-GENTLE_CHANGE = 0.08
-"""The most by which a segment's size should change in landing, so that quality stays even."""
+GENTLE_CHANGE = 0.12
+"""The most by which a segment's size should depart from the others', so that quality stays even."""
+LAST_WAVE = 0.35
+"""The share of the segments that wait for the others' sizes."""
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 class _Elasticity:
@@ -40,32 +43,46 @@ class _Elasticity:
 def fit_budget(draft: Draft, budget: int) -> list[bytes]:
     """Return payloads that fit the budget, which the minimal ones must."""
     task, minimal = draft.task, minimal_payloads(draft.task)
-    steps, elasticity = _probe(draft, budget - task.size(minimal) + sum(map(len, minimal)))
-    draft.code(dict.fromkeys(range(task.header.segments), steps), "coding")
+    room = budget - task.size(minimal) + sum(map(len, minimal))
+    steps, elasticity = _probe(draft, room)
+    _code_song(draft, steps, (1 - CLOSE_ENOUGH / 2) * room, elasticity)
     return _land(draft, budget, elasticity) or _mix_in(minimal, draft.payloads(), task, budget)
 
 
 def _probe(draft: Draft, room: int) -> tuple[Floats, _Elasticity]:
     """Return steps at which the whole song should take about `room` bytes."""
     task = draft.task
-    sounding = task.segment_energies.sum(axis=0) > 0
-    spans = np.array([np.diff(task.header.span(index))[0] for index in range(task.header.segments)]) * sounding
-    bits = min(8 * room / (spans.sum() * task.header.channels * task.audible.sum()), 32)
+    bits = min(8 * room / (task.sounding_spans.sum() * task.header.channels * task.audible.sum()), 32)
     steps, usual_elasticity = draft.first_guess(bits)
     steps, rounds = draft.bounded(steps), draft.probe_rounds
-    elasticity, factor, last_size = _Elasticity(usual_elasticity), 1.0, 1
+    elasticity, factor, last_density = _Elasticity(usual_elasticity), 1.0, 1.0
+    is_long = task.header.segments > PROBES
     for attempt in range(max(3 * rounds, MOST_PROBE_ROUNDS)):
-        probes = draft.probes(PROBES if attempt >= rounds - 1 else PROBES // 2)
+        probes = draft.probes(PROBES if attempt >= rounds - 1 and (attempt or not is_long) else PROBES // 2)
         draft.code(dict.fromkeys(probes, steps), "probing", rough=True)
-        wanted = room * spans[probes].sum() / spans.sum()
-        size = draft.size(probes)
+        density, wanted = draft.size(probes) / draft.loads[probes].sum(), room / draft.loads.sum()
         if attempt >= rounds:  # Until then, rebalancing hides the effect of the factor.
-            elasticity.learn(factor, size / last_size)
-        factor, last_size = elasticity.factor(wanted / size), size
+            elasticity.learn(factor, density / last_density)
+        factor, last_density = elasticity.factor(wanted / density), density
         steps = draft.bounded((draft.rebalanced(probes, steps) if attempt < rounds else steps) * factor)
-        if attempt + 1 >= rounds and 0.85 < size / wanted < 1.18:
+        if attempt + 1 >= rounds and 0.85 < density / wanted < 1.18:
             break
     return steps, elasticity
+
+
+def _code_song(draft: Draft, steps: Floats, room: float, elasticity: _Elasticity) -> None:
+    """Code every segment. A probe stays as it is if its steps are near enough, and the last wave aims at the room."""
+    segments, near = draft.task.header.segments, np.log(elasticity.factor(1 - GENTLE_CHANGE))
+    waiting = [index for index in range(segments) if segments <= PROBES or not draft.is_near(index, steps, near)]
+    waiting.sort(key=lambda index: index * _GOLDEN % 1)  # Each wave is spread over the song.
+    cut = len(waiting) - int(LAST_WAVE * len(waiting) / 2) * 2
+    first, last = sorted(waiting[:cut]), sorted(waiting[cut:])
+    draft.code(dict.fromkeys(first, steps), "coding", later=len(last))
+    if draft.loads[first].any() and draft.loads[last].any():
+        expected = draft.size(first) * draft.loads[last].sum() / draft.loads[first].sum()
+        growth = (room - draft.size([index for index in draft.coded if index not in last])) / expected
+        steps = draft.bounded(steps * elasticity.factor(min(max(growth, 1 - GENTLE_CHANGE), 1 + GENTLE_CHANGE)))
+    draft.code(dict.fromkeys(last, steps), "coding", earlier=len(first))
 
 
 def _land(draft: Draft, budget: int, elasticity: _Elasticity) -> list[bytes]:

@@ -26,6 +26,10 @@ class Draft(ABC):
 
     probe_rounds: int
     """Until which the steps' ratios move."""
+    loads: Floats
+    """For each segment, a number that its size should follow."""
+    fits_probes_roughly: bool
+    """Whether a probe gets a cheaper model, which must be fitted again."""
 
     def __init__(self, task: Task) -> None:
         header = task.header
@@ -33,6 +37,7 @@ class Draft(ABC):
         self.coded: dict[int, bytes] = {}
         self.steps: dict[int, Floats] = {}
         self._fits: dict[int, tuple[bool, Floats]] = {}
+        self.loads = task.sounding_spans.astype(np.float64)
         self._envelopes = choose_envelopes(task.levels)
         self.rms = np.maximum(np.sqrt(task.energies / (header.length * header.channels)), QUIETEST)
         allowance = (task.budget or 1 << 60) // (header.segments * len(task.stems) * BYTES_PER_SILENCE)
@@ -58,8 +63,20 @@ class Draft(ABC):
         """Keep steps where the arithmetic is sound. A stem that nobody hears gets the coarsest."""
         return np.clip(np.where(self.task.audible, steps, np.inf), FINEST_STEP * self.rms, COARSEST_STEP * self.rms)
 
-    def code(self, steps: dict[int, Floats], stage: str, rough: bool = False, refit: bool = True) -> None:
-        """Code some segments, by index, each at its steps [J]. A `rough` model serves only to probe."""
+    def code(
+        self,
+        steps: dict[int, Floats],
+        stage: str,
+        rough: bool = False,
+        refit: bool = True,
+        earlier: int = 0,
+        later: int = 0,
+    ) -> None:
+        """Code some segments, by index, each at its steps [J]. A `rough` model serves only to probe.
+
+        `earlier` and `later` count the segments that other calls code in this stage.
+        """
+        rough &= self.fits_probes_roughly
 
         def code_one(index: int) -> bytes:
             if index in self._fits and not (refit and self._is_stale(index, steps[index], rough)):
@@ -69,7 +86,12 @@ class Draft(ABC):
 
         for done, (index, coded) in enumerate(zip(steps, ordered_map(code_one, steps), strict=True), start=1):
             self.coded[index], self.steps[index] = coded, steps[index]
-            self.task.progress(stage, done, len(steps))
+            self.task.progress(stage, earlier + done, earlier + len(steps) + later)
+
+    def is_near(self, index: int, steps: Floats, nepers: float) -> bool:
+        """Tell whether a segment has a real model, and is coded at steps within this of those."""
+        is_real = index in self._fits and not self._fits[index][0]
+        return is_real and np.abs(np.log(steps / self.steps[index])).max() <= nepers
 
     def _is_stale(self, index: int, steps: Floats, rough: bool) -> bool:
         was_rough, fitted_steps = self._fits[index]

@@ -20,6 +20,8 @@ SDR_CAP = 100.0
 
 
 class SdrDraft(Draft):
+    fits_probes_roughly = True
+
     def __init__(self, task: Task) -> None:
         super().__init__(task)
         self.probe_rounds = PROBE_ROUNDS + (task.effort > 2) + (len(set(task.weights)) > 1)
