@@ -35,7 +35,7 @@ def test_a_quiet_passage_gets_its_share(musdb_clip, monkeypatch, tune):
         stem[passage] *= 0.03
 
     def quality():
-        decoded = round_trip(stems, 44100, tune=tune)[1]
+        decoded = round_trip(stems, 44100, tune=tune, effort=2)[1]
         return np.mean([sdr(stems[name][passage], decoded[name][passage]) for name in stems])
 
     shaped = quality()

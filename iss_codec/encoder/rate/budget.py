@@ -87,8 +87,7 @@ def _code_song(draft: Draft, steps: Floats, room: float, elasticity: _Elasticity
 
 def _land(draft: Draft, budget: int, elasticity: _Elasticity) -> list[bytes]:
     """Return the largest draft that fits, or nothing if none does. Models stay as they are once one has fitted."""
-    task, order = draft.task, list(range(draft.task.header.segments))
-    best, best_size = list[bytes](), 0
+    task, best, best_size = draft.task, list[bytes](), 0
     for attempt in range(LANDING_ROUNDS):
         size, slack = task.size(draft.payloads()), CLOSE_ENOUGH * min(1 + attempt / 2, 5)
         if best_size < size <= budget:
@@ -96,8 +95,8 @@ def _land(draft: Draft, budget: int, elasticity: _Elasticity) -> list[bytes]:
         if best_size >= (1 - slack) * budget:
             break
         gap = (1 - slack / 2) * budget - size
-        chosen = _enough_segments(draft, order, abs(gap) / GENTLE_CHANGE)
-        order, before = order[len(chosen) :] + chosen, draft.size(chosen)
+        chosen = _enough_segments(draft, gap)
+        before = draft.size(chosen)
         factor = elasticity.factor(1 + gap / before)
         changed = {index: draft.bounded(draft.steps[index] * factor) for index in chosen}
         if all(np.array_equal(changed[index], draft.steps[index]) for index in chosen):
@@ -107,10 +106,11 @@ def _land(draft: Draft, budget: int, elasticity: _Elasticity) -> list[bytes]:
     return best
 
 
-def _enough_segments(draft: Draft, order: list[int], size: float) -> list[int]:
-    """Return the first segments that hold `size` bytes between them, or all."""
+def _enough_segments(draft: Draft, gap: float) -> list[int]:
+    """Return segments that can gently grow by `gap` bytes, or all. The coarsest grow first, and the finest shrink."""
+    order = sorted(sorted(draft.steps), key=lambda index: np.log(draft.steps[index]).sum(), reverse=gap > 0)
     totals = np.cumsum([draft.size([index]) for index in order])
-    return order[: np.searchsorted(totals, size) + 1]
+    return order[: np.searchsorted(totals, abs(gap) / GENTLE_CHANGE) + 1]
 
 
 def _mix_in(minimal: list[bytes], payloads: list[bytes], task: Task, budget: int) -> list[bytes]:
