@@ -34,7 +34,7 @@ def question_mixture(delivery: Delivery, stage: Stage) -> None:
 def find_mixture(delivery: Delivery, stage: Stage) -> None:
     """Make one piece the mixture if it is that. If none is, leave out the submixes and what may not belong."""
     pieces = list(delivery.pieces)
-    master, submixes = find_master(pieces, stage.outlines(pieces)) if len(pieces) > 1 else (None, {})
+    master, submixes = find_master(pieces, stage) if len(pieces) > 1 else (None, {})
     if delivery.all_stems:
         if master is not None:
             delivery.notes.append(f"{pieces[master].label} is a stem, though it holds the others; see --mixture")

@@ -7,9 +7,10 @@ import numpy as np
 
 from iss_codec.delivery import hints
 from iss_codec.delivery.piece import Piece
+from iss_codec.delivery.stage import Stage
 from iss_codec.match.survey.excerpts import Excerpts, choose_starts
 from iss_codec.match.survey.outline import BandSpectra, Outline, best_delay, delay_scores, transform_size
-from iss_codec.match.survey.placing import CLEAR_SCORE, place
+from iss_codec.match.survey.placing import CLEAR_SCORE
 from iss_codec.match.survey.regression import Regression
 from iss_codec.match.survey.sums import adds_up, cancels, find_sums, has_own_passage, likeness
 
@@ -20,16 +21,16 @@ _SPREAD_SECONDS = 0.0015
 """A mix has its tracks at one delay. A microphone in the room hears each player at another."""
 
 
-def find_master(pieces: Sequence[Piece], outlines: Sequence[Outline]) -> tuple[int | None, dict[int, list[int]]]:
+def find_master(pieces: Sequence[Piece], stage: Stage) -> tuple[int | None, dict[int, list[int]]]:
     """Return the index of the mixture or, if there is none, each submix's with those of its parts."""
-    audible = [index for index, outline in enumerate(outlines) if outline.rms]
+    audible = [index for index, outline in enumerate(stage.outlines(pieces)) if outline.rms]
     if len(audible) < 2:
         return None, {}
     named = [index for index in audible if hints.names_a_mixture(pieces[index].name)]
     unknown = [index for index in audible if not hints.names_a_part(pieces[index].name)]
     suspects = named or (unknown if len(unknown) == 1 else [index for index in unknown if pieces[index].leads])
     submixes: dict[int, list[int]] = {}
-    for excerpts in _timelines(outlines, named):
+    for excerpts in _timelines(pieces, stage, named):
         sums = find_sums(excerpts, audible, [*suspects, *versions(pieces, audible)], partial(_is_any_sum, pieces))
         if masters := [index for index, fit in sums.items() if _is_master(pieces, fit)]:
             return max(masters, key=lambda index: (len(sums[index].held), *_rank(pieces[index]), -index)), {}
@@ -125,12 +126,13 @@ def _rank(piece: Piece) -> tuple[bool, ...]:
     return not piece.folder, *hints.release_rank(piece.name, piece.label)
 
 
-def _timelines(outlines: Sequence[Outline], named: Sequence[int]) -> Iterator[Excerpts]:
+def _timelines(pieces: Sequence[Piece], stage: Stage, named: Sequence[int]) -> Iterator[Excerpts]:
     """Yield the pieces as each likely master has them, if that moves any, and then as they lie."""
+    outlines = stage.outlines(pieces)
     for index in dict.fromkeys([*named[:2], *_most_like_the_rest(outlines)]):
-        found = place(outlines[index], [outline for other, outline in enumerate(outlines) if other != index]).excerpts
+        found = stage.place(pieces[index], [*pieces[:index], *pieces[index + 1 :]]).excerpts
         if any(shifts := [*found.shifts[:index], 0, *found.shifts[index:-1]]):
-            yield Excerpts(outlines, shifts, found.starts)
+            yield Excerpts(outlines, shifts, found.starts, found)
     shifts = [0] * len(outlines)
     yield Excerpts(outlines, shifts, choose_starts(outlines, shifts, max(each.signal.length for each in outlines)))
 

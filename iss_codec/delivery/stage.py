@@ -19,6 +19,7 @@ class Stage:
         self.shelf, self.rate = shelf, rate
         self._signals: dict[Piece, Signal] = {}
         self._outlines: dict[Piece, Outline] = {}
+        self._placed: dict[tuple[Piece, ...], Regression] = {}
 
     def at(self, rate: int) -> "Stage":
         return self if rate == self.rate else Stage(self.shelf, rate)
@@ -46,5 +47,8 @@ class Stage:
 
     def place(self, mixture: Piece, pieces: Sequence[Piece]) -> Regression:
         """Return the mixture's regression on the pieces, each moved to where the mixture has it."""
-        whole, *parts = self.outlines([mixture, *pieces])
-        return place(whole, parts)
+        if (key := (mixture, *pieces)) not in self._placed:
+            self._placed.clear()  # Only the last is kept, since it holds excerpts of every piece.
+            whole, *parts = self.outlines(key)
+            self._placed[key] = place(whole, parts)
+        return self._placed[key]

@@ -93,7 +93,7 @@ def main() -> None:
                 share = f", {wall / base[0]:.1%} and {processor / base[1]:.1%} of the encode" if base else ""
                 print(f"{suffix:5}{name:20}{wall:6.2f} s, {processor:6.2f} s CPU{share}", flush=True)
                 worst = max(worst, wall / base[0] if base else 0)
-    raise SystemExit(worst >= TARGET)
+    raise SystemExit(int(worst >= TARGET))
 
 
 if __name__ == "__main__":

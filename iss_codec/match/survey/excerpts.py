@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import fft
@@ -59,15 +59,18 @@ def choose_starts(outlines: Sequence[Outline], shifts: Sequence[float], length: 
 
 
 class Excerpts:
-    """Signals, each starting `shifts` samples late, in the frames that begin at `starts`."""
+    """Signals, each starting `shifts` samples late, in the frames that begin at the ascending `starts`.
 
-    def __init__(self, outlines: Sequence[Outline], shifts: Sequence[float], starts: Ints) -> None:
+    Frames that `earlier` excerpts have of the same signal at the same shift are not read again.
+    """
+
+    def __init__(
+        self, outlines: Sequence[Outline], shifts: Sequence[float], starts: Ints, earlier: "Excerpts | None" = None
+    ) -> None:
         self.outlines, self.shifts, self.starts = list(outlines), list(shifts), starts
         self.frame = outlines[0].frame
         self.rms = np.array([outline.rms for outline in outlines])
-        self._spectra = list(
-            ordered_map(lambda i: spectra_at(outlines[i], starts, shifts[i], self.frame), range(len(outlines)))
-        )
+        self._spectra: list[Complexes] = list(ordered_map(partial(self._take, earlier), range(len(outlines))))
         bins, narrowest = self._spectra[0].shape[-1], math.ceil(_CELLS_PER_GAIN * len(outlines) / len(starts))
         edges = [0]
         while (edge := max(round(edges[-1] * _BAND_RATIO), edges[-1] + max(narrowest, 2))) + narrowest < bins:
@@ -84,6 +87,19 @@ class Excerpts:
     def covariance(self, channels: int) -> Complexes:
         """Return G[band, channel, i, j] = Σ conj(S_i) · S_j over the frames and the band's bins."""
         return self._stereo if channels == 2 else self._mono
+
+    def _take(self, earlier: "Excerpts | None", index: int) -> Complexes:
+        outline, shift = self.outlines[index], self.shifts[index]
+        sources = zip(earlier.outlines, earlier.shifts, earlier._spectra, strict=True) if earlier else ()
+        known = next((spectra for other, moved, spectra in sources if other is outline and moved == shift), None)
+        if earlier is None or known is None:
+            return spectra_at(outline, self.starts, shift, self.frame)
+        if np.array_equal(self.starts, earlier.starts):
+            return known
+        spectra = known.take(np.searchsorted(earlier.starts, self.starts), axis=1, mode="clip")
+        if (is_new := ~np.isin(self.starts, earlier.starts)).any():
+            spectra[:, is_new] = spectra_at(outline, self.starts[is_new], shift, self.frame)
+        return spectra
 
     @cached_property
     def _mono(self) -> Complexes:

@@ -39,16 +39,22 @@ def place(whole: Outline, parts: Sequence[Outline]) -> Regression:
     return fit if moved.is_unrelated else moved
 
 
-def _fit(whole: Outline, parts: Sequence[Outline], shifts: Sequence[float], starts: Ints | None = None) -> Regression:
+def _fit(
+    whole: Outline,
+    parts: Sequence[Outline],
+    shifts: Sequence[float],
+    starts: Ints | None = None,
+    earlier: Excerpts | None = None,
+) -> Regression:
     outlines, shifts = [*parts, whole], [*shifts, 0]
     starts = choose_starts(outlines, shifts, whole.signal.length) if starts is None else starts
-    return Regression(Excerpts(outlines, shifts, starts), len(parts), range(len(parts)))
+    return Regression(Excerpts(outlines, shifts, starts, earlier), len(parts), range(len(parts)))
 
 
 def _moved(fit: Regression, moves: dict[int, float], starts: Ints | None = None) -> Regression:
     """Fit again, with some of the parts at other shifts."""
     *parts, whole = fit.excerpts.outlines
-    return _fit(whole, parts, [moves.get(part, fit.excerpts.shifts[part]) for part in fit.parts], starts)
+    return _fit(whole, parts, [moves.get(part, fit.excerpts.shifts[part]) for part in fit.parts], starts, fit.excerpts)
 
 
 def _move_together(fit: Regression, scores: Sequence[Floats]) -> Regression:
@@ -95,8 +101,9 @@ def _move_strays(fit: Regression, scores: Sequence[Floats]) -> Regression:
     for index, place in doubtful.items():
         places = [place if part == index else shift for part, shift in enumerate(fit.excerpts.shifts)]
         starts = np.union1d(fit.excerpts.starts, choose_starts(fit.excerpts.outlines, places, whole.signal.length))
-        moved = _moved(fit, {index: place}, starts)
-        if moved.residual < 0.9 * _moved(fit, {}, starts).residual:
+        unmoved = _moved(fit, {}, starts)
+        moved = _moved(unmoved, {index: place}, starts)
+        if moved.residual < 0.9 * unmoved.residual:
             fit = moved
     return fit
 
