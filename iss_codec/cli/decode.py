@@ -111,9 +111,12 @@ def _split_names(texts: list[str], names: Sequence[str]) -> list[str]:
 
 
 def _gains(texts: list[str], names: Sequence[str]) -> Floats:
-    gains = np.ones(len(names), np.float32)
+    gains, named = np.ones(len(names), np.float32), set[int]()
     for name, decibels in parse_pairs(texts, "--remix", "vocals=off,drums=-6").items():
         if decibels > MAX_GAIN_DB:
             raise IssError(f"--remix raises {name} by {decibels:g} dB; the limit is {MAX_GAIN_DB:g}")
-        gains[find_name(names, name)] = 10 ** (decibels / 20)
+        if (index := find_name(names, name)) in named:
+            raise IssError(f"--remix names {names[index]} twice; give each stem once")
+        named.add(index)
+        gains[index] = 10 ** (decibels / 20)
     return gains

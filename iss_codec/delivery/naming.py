@@ -6,7 +6,7 @@ from pathlib import PurePosixPath
 
 from iss_codec.delivery.piece import Piece
 from iss_codec.support.errors import IssError
-from iss_codec.support.names import check_names, distinct, fold
+from iss_codec.support.names import as_utf8, check_names, distinct, fold
 
 
 def name_stems(pieces: Sequence[Piece], are_tracks: bool, notes: list[str]) -> list[str]:
@@ -32,7 +32,7 @@ def name_stems(pieces: Sequence[Piece], are_tracks: bool, notes: list[str]) -> l
 def _with_folders(pieces: Sequence[Piece], names: list[str]) -> list[str]:
     """Call vocals/take.wav "vocals" if it is alone there and else "vocals take". If that clashes too, use the path."""
     crowds = Counter(piece.folder for piece in pieces)
-    folders = [[_repair(part) for part in PurePosixPath(piece.folder).parts] for piece in pieces]
+    folders = [[as_utf8(part) for part in PurePosixPath(piece.folder).parts] for piece in pieces]
     short = [
         " ".join(parts[-1:] + [name] * (not parts or crowds[piece.folder] > 1))
         for piece, parts, name in zip(pieces, folders, names, strict=True)
@@ -45,11 +45,6 @@ def _with_folders(pieces: Sequence[Piece], names: list[str]) -> list[str]:
 
 
 def _spell(piece: Piece, notes: list[str]) -> str:
-    if (name := _repair(piece.name)).count("?") > piece.name.count("?"):
+    if (name := as_utf8(piece.name)).count("?") > piece.name.count("?"):
         notes.append(f"the name of {piece.label} is not UTF-8, so its stem is called {name}")
     return name
-
-
-def _repair(name: str) -> str:
-    """Read a name as UTF-8 in any locale. Other bytes, as old archives leave them, become question marks."""
-    return name.encode(errors="surrogateescape").decode(errors="surrogateescape").encode(errors="replace").decode()

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 
 from iss_codec.support.errors import IssError
-from iss_codec.support.names import fold
+from iss_codec.support.names import as_utf8, fold
 
 
 def find_name(names: Sequence[str], wanted: str) -> int:
@@ -11,7 +11,7 @@ def find_name(names: Sequence[str], wanted: str) -> int:
     if wanted in names:
         return names.index(wanted)
     for index, name in enumerate(names):
-        if fold(name).strip() == fold(str(wanted)).strip():
+        if fold(name).strip() == fold(as_utf8(str(wanted))).strip():
             return index
     raise IssError(f"there is no stem named {wanted!r}; choose from {', '.join(names)}")
 

@@ -17,6 +17,11 @@ def fold(name: str) -> str:
     return unicodedata.normalize("NFD", unicodedata.normalize("NFD", name).casefold())
 
 
+def as_utf8(name: str) -> str:
+    """Read a name as UTF-8 in any locale. Other bytes, as old archives leave them, become question marks."""
+    return name.encode(errors="surrogateescape").decode(errors="surrogateescape").encode(errors="replace").decode()
+
+
 def check_names(names: Iterable[str]) -> None:
     """Refuse a name that is empty, is not Unicode, is too long, or clashes with another."""
     seen: dict[str, str] = {}

@@ -182,6 +182,6 @@ def test_names_in_any_script_survive_an_ascii_locale(tmp_path):
     for name, stem in (("ベース", STEMS["bass"]), ("voix é", STEMS["vocals"])):
         soundfile.write(tmp_path / "stems" / f"{name}.wav", stem[:8000], RATE)
     environment = os.environ | {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
-    for command in ("encode stems -o a.iss", "decode a.mixture.wav a.iss -o out"):
+    for command in ("encode stems --weight ベース=2 -o a.iss", "decode a.mixture.wav a.iss -o out"):
         subprocess.run([sys.executable, "-m", "iss_codec", *command.split()], cwd=tmp_path, env=environment, check=True)
     assert sorted(path.stem for path in (tmp_path / "out").iterdir()) == ["voix é", "ベース"]

@@ -114,6 +114,7 @@ def test_a_remix_past_full_scale_gets_one_note(decode, name, is_kept):
         ("-o a.flac --only bass --format wav", "does not go with --format wav"),
         ("-o a.stem.mp4 --remix bass=off", "a remix is one track"),
         ("-o a.ogg --remix bass=off", "end its name in"),
+        ("-o a.wav --remix bass=off,Bass=3", "names bass twice"),
     ],
 )
 def test_refusals_are_one_line_and_leave_nothing(decode, options, words):

@@ -1,6 +1,8 @@
 """Time reading and writing four stereo stems, and show that peak memory does not follow their length.
 
-    python tools/bench/bench_audio.py [--minutes 4 40] [--formats wav flac stem.mp4]
+Then time embedding side information in an Ogg file, which should take about the same time for each megabyte.
+
+    python tools/bench/bench_audio.py [--minutes 4 40] [--formats wav flac stem.mp4] [--megabytes 5 17 68]
 
 Each step runs in a fresh process. The files go to a temporary folder: 40 minutes need up to 9 GB there.
 """
@@ -15,6 +17,7 @@ from pathlib import Path
 
 import numpy as np
 
+from iss_codec.audio.tags import embed
 from iss_codec.audio.write import STEM_FORMATS, open_stem_writer
 from iss_codec.delivery.song import open_song
 from iss_codec.dsp.resample import advance
@@ -55,6 +58,10 @@ def fingerprint_and_align(folder: Path, format: str, blocks: int) -> None:
         align(advance(mixture, -RATE, mixture.length + RATE), fingerprint, RATE, 2, mixture.length)
 
 
+def embed_in_ogg(folder: Path, format: str, megabytes: int) -> None:
+    embed(folder / f"bass.{format}", np.random.default_rng(0).bytes(megabytes * 10**6), folder / f"copy.{format}")
+
+
 def measure(step: Step, folder: Path, format: str, blocks: int) -> str:
     wall, processor = time.perf_counter(), time.process_time()
     step(folder, format, blocks)
@@ -64,8 +71,9 @@ def measure(step: Step, folder: Path, format: str, blocks: int) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--minutes", type=int, nargs="+", default=[4, 40])
+    parser.add_argument("--minutes", type=int, nargs="*", default=[4, 40])
     parser.add_argument("--formats", choices=STEM_FORMATS, nargs="+", default=STEM_FORMATS)
+    parser.add_argument("--megabytes", type=int, nargs="*", default=[5, 17, 68])
     args = parser.parse_args()
     with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
         for format in args.formats:
@@ -74,6 +82,11 @@ def main() -> None:
                     for step in (write, read, fingerprint_and_align):
                         result = pool.apply(measure, (step, Path(folder), format, minutes * 60 // SECONDS))
                         print(f"{format:9}{minutes:3} min  {step.__name__:22}{result}", flush=True)
+        with tempfile.TemporaryDirectory() as folder:
+            write(Path(folder), "opus", 1)
+            for megabytes in args.megabytes:
+                result = pool.apply(measure, (embed_in_ogg, Path(folder), "opus", megabytes))
+                print(f"opus     {megabytes:3} MB   {embed_in_ogg.__name__:22}{result}", flush=True)
 
 
 if __name__ == "__main__":
