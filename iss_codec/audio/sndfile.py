@@ -5,7 +5,9 @@ import re
 import threading
 from contextlib import ExitStack
 from pathlib import Path
+from typing import BinaryIO
 
+import numpy as np
 import soundfile
 
 from iss_codec.audio.formats import check_layout, check_length, check_samples, damaged, empty
@@ -40,6 +42,8 @@ def open_sound_file(resources: ExitStack, path: Path) -> Signal | None:
     if is_misread or not 0 < file.frames < _UNKNOWN_LENGTH:
         return None
     check_length(path, file.samplerate, file.frames)
+    if (offset := _packed_offset(file)) is not None:
+        return _PackedSignal(path, resources.enter_context(path.open("rb")), offset, file)
     signal = _FileSignal(path, file)
     resources.callback(signal.close)
     if file.subtype.startswith(_SEEKS_EXACTLY):
@@ -47,6 +51,17 @@ def open_sound_file(resources: ExitStack, path: Path) -> Signal | None:
         return signal
     blocks = (signal.frames(start, min(start + BLOCK, file.frames)) for start in range(0, file.frames, BLOCK))
     return SpooledSignal(resources, Spool(resources, file.channels), blocks, file.samplerate, file.frames)
+
+
+def _packed_offset(file: soundfile.SoundFile) -> int | None:
+    """Return where the samples begin if they are little-endian, 3 bytes each, and one after another."""
+    if file.format not in ("WAV", "WAVEX", "RF64") or file.subtype != "PCM_24" or file.endian == "BIG":
+        return None
+    file.seek(file.frames)
+    end = os.lseek(file.name, 0, os.SEEK_CUR)
+    file.seek(0)
+    offset = os.lseek(file.name, 0, os.SEEK_CUR)
+    return offset if end - offset == 3 * file.channels * file.frames else None
 
 
 def _is_chained(path: Path) -> bool:
@@ -64,6 +79,28 @@ def _check_complete(path: Path, log: str) -> None:
             raise damaged(path, f"{declared - present} bytes are missing")
     if "lacks an end-of-stream bit" in log:
         raise damaged(path, "its last page is missing")
+
+
+class _PackedSignal(Signal):
+    """24-bit WAV, the usual form of stems, which numpy unpacks several times faster than libsndfile does."""
+
+    def __init__(self, path: Path, file: BinaryIO, offset: int, layout: soundfile.SoundFile) -> None:
+        super().__init__(layout.samplerate, layout.channels, layout.frames)
+        self._path, self._file, self._offset = path, file, offset
+        self._lock = threading.Lock()
+
+    def _read_inside(self, start: int, stop: int) -> Floats:
+        """Take each sample with the byte before it as 32 bits, and shift that byte out."""
+        width = 3 * self.channels
+        with self._lock:
+            self._file.seek(self._offset + start * width - 1)
+            data = self._file.read((stop - start) * width + 1)
+        if len(data) <= (stop - start) * width:
+            raise damaged(self._path, f"it ends early, at {(start + len(data) // width) / self.rate:.1f} s")
+        words = np.ndarray((stop - start, self.channels), "<i4", data, strides=(width, 3))
+        frames = (words >> 8).astype(np.float32)
+        frames *= np.float32(2**-23)
+        return frames.T
 
 
 class _FileSignal(Signal):
