@@ -37,7 +37,7 @@ from iss_codec.model.structure import Equaliser
 from iss_codec.support.arrays import Floats, Ints
 from iss_codec.support.energy import energy
 
-SCHEDULES = (Schedule(2, 1, 1), Schedule(3, 2, 1), Schedule(6, 3, 2), Schedule(10, 5, 4), Schedule(16, 10, 6))
+SCHEDULES = (Schedule(2, 1, 1), Schedule(4, 2, 1), Schedule(8, 4, 3), Schedule(12, 6, 4), Schedule(16, 10, 6))
 """By effort."""
 CUTOFF = 7
 FILL = 15
