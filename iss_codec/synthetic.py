@@ -28,9 +28,8 @@ def synthesise_song(seconds: float, rate: int = 44100, channels: int = 2, seed: 
             for interval, pan in ((12, 0.15), (19, 0.3), (26, 0.4)):
                 play("keys", beat, 0.08 * _note(root + interval, 1.9, 1.3, 2, 0, rate, rng), pan)
         if beat // 4 % 4 != 1:
-            play(
-                "vocals", beat, 0.13 * _note(57 + seed % 7 + rng.choice(SCALE), 0.95, 1.1, 0.5, 0.012, rate, rng), 0.55
-            )
+            pitch = 57 + seed % 7 + int(rng.choice(SCALE))
+            play("vocals", beat, 0.13 * _note(pitch, 0.95, 1.1, 0.5, 0.012, rate, rng), 0.55)
     if channels == 1:
         stems = {name: stem.sum(0, keepdims=True) / np.sqrt(2) for name, stem in stems.items()}
     return {name: stem.astype(np.float32) for name, stem in stems.items()}

@@ -71,7 +71,7 @@ def _is_redundant(pieces: Sequence[Piece], mixture: Regression, copies: Sequence
     wanted = [part for part in fit.parts if not pieces[part].folder] or fit.parts
     is_copy = fit.target in copies and fit.residual < 0.98 and not cancels(fit) and len(fit.held) >= len(wanted) / 2
     if is_copy and not hints.names_a_mixture(pieces[fit.target].name):  # It may be a stem that drowns the others.
-        is_new = fit.alone.max() < _LOSSY_COPY and not hints.names_a_part(pieces[fit.target].name)
+        is_new = float(fit.alone.max()) < _LOSSY_COPY and not hints.names_a_part(pieces[fit.target].name)
         is_copy = is_new and set(fit.held) >= set(wanted)
     if not is_copy and not is_submix(pieces, fit):
         return False

@@ -166,6 +166,6 @@ def _far_stems(verdict: Verdict) -> list[int]:
     def is_far(counts: Floats, decoys: Floats) -> bool:
         left, by_chance = quantile(counts, 0.25), quantile(decoys, 0.25)
         is_loud = left > FAR_WITH_REST_DB and left >= by_chance + OWN_DB if _has_rest(verdict) else left > FAR_DB
-        return is_loud and counts.sum() > NOTICEABLE * verdict.counts.sum()
+        return is_loud and bool(counts.sum() > NOTICEABLE * verdict.counts.sum())
 
     return [stem for stem, tallies in enumerate(zip(verdict.counts, verdict.decoys, strict=True)) if is_far(*tallies)]

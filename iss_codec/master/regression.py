@@ -79,8 +79,8 @@ def fit_responses(
     if earlier:
         scales = np.maximum(earlier.usual, 0.1 * np.median(earlier.usual) + 1e-30)
     else:
-        master, inputs = (power(part).sum(dtype=np.float64) + 1e-60 for part in (cells.master, cells.inputs))
-        scales = np.full(stems, np.sqrt(master / channels / inputs))
+        master, given = (power(part).sum(dtype=np.float64) + 1e-60 for part in (cells.master, cells.inputs))
+        scales = np.full(stems, np.sqrt(master / channels / given))
     faders = faders * scales[:, None]
     size, count, curves = stems * channels, len(cells.knots), hats(cells.knots, cells.bins)
     diagonal, below = np.zeros((count, size, size), complex), np.zeros((count - 1, size, size), complex)

@@ -71,7 +71,7 @@ class GuidedRun:
     ) -> None:
         check_factors(mixture, bases, gains)
         bases, gains = _lift(bases, guidance.floor), _lift(gains, guidance.floor)
-        if total := bases.sum(axis=0) @ gains.sum(axis=1):
+        if total := float(bases.sum(axis=0) @ gains.sum(axis=1)):
             gains *= mixture.level * math.prod(mixture.shape) / max(total, 1e-100)
         self._run = run = Factorisation(mixture, bases, gains, guidance.beta, exponent=1)
         self._constrained = None

@@ -72,9 +72,10 @@ def fit_model(excerpt: Excerpt, steps: Floats, envelopes: Ints, hop: int, effort
         )
         for stem in active
     ]
-    equaliser, hidden = _explain_mixture(excerpt, grid, steps[active].min())
+    equaliser, hidden = _explain_mixture(excerpt, grid, float(steps[active].min()))
     if hidden is not None:
-        sources.append(SourceFit(hidden, HIDDEN_STEP * steps[active].max(), envelopes[active].max(axis=0), grid))
+        step = HIDDEN_STEP * float(steps[active].max())
+        sources.append(SourceFit(hidden, step, envelopes[active].max(axis=0), grid))
     factors = fit_factors(sources, grid, effort.components, effort.rounds)
     stems = tuple(factors[active.index(stem)] if stem in active else None for stem in range(len(steps)))
     return Model(grid, stems, None if hidden is None else factors[-1], equaliser)

@@ -72,7 +72,7 @@ def analyse(excerpt: Excerpt, zones: list[Zone], equaliser: Equaliser | None) ->
 def analyse_afresh(excerpt: Excerpt, levels: Floats, kbps_per_stem: float) -> Analysis:
     """Choose the zones, and an equaliser if the mixture needs one."""
     zones = plan_zones(excerpt.header, excerpt.index, len(excerpt.active) + 1, kbps_per_stem)
-    step, equaliser = EQUALISER_STEP * levels[excerpt.active].max(), None
+    step, equaliser = EQUALISER_STEP * float(levels[excerpt.active].max()), None
     if not excerpt.is_sum and mismatch.is_worth_modelling(excerpt.mixture - (total := excerpt.stems.sum(axis=0)), step):
         mixed, summed = (lapped.analyse_both(samples, zones[0].hop) for samples in (excerpt.mixture, total))
         equaliser = mismatch.fit_equaliser(mixed, summed, step, excerpt.header.rate)

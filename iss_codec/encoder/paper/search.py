@@ -121,12 +121,12 @@ def _meet(task: Task, blank: Attempt, targets: Floats) -> Attempt:
         return 10 * np.log10(np.maximum(attempt.errors.sum(axis=0) / allowed, 1e-30))
 
     def rank(attempt: Attempt) -> tuple[float, int]:
-        return max(shortfalls(attempt).max(), 0), task.size(attempt.payloads)
+        return max(float(shortfalls(attempt).max()), 0), task.size(attempt.payloads)
 
     def reweighted(weights: Floats, attempt: Attempt) -> Floats:
         short = shortfalls(attempt)
         moved = weights * np.exp2(2 * (short - short.max()))
-        return task.audible * np.maximum(moved / (moved.max() or 1), _LEAST_WEIGHT)
+        return np.where(task.audible, np.maximum(moved / (moved.max() or 1), _LEAST_WEIGHT), 0.0)
 
     weights, expected = reweighted(task.audible.astype(np.float64), blank), blank.errors
     best = _spend(task, blank, expected, weights, 0)
@@ -138,7 +138,7 @@ def _meet(task: Task, blank: Attempt, targets: Floats) -> Attempt:
     while len(history) < (3 * tries if rank(best)[0] else tries):
         attempt = _spend(task, blank, expected, weights, task.size(blank.payloads) + int(spare))
         best, weights, expected = min(best, attempt, key=rank), reweighted(weights, attempt), attempt.errors
-        history.append((spare, shortfalls(attempt).max()))
+        history.append((spare, float(shortfalls(attempt).max())))
         if spare == most and rank(attempt)[0]:
             break
         spare = min(_next_spare(history), most)

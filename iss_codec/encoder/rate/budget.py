@@ -60,7 +60,7 @@ def _probe(draft: Draft, room: int) -> tuple[Floats, _Elasticity]:
     for attempt in range(max(3 * rounds, MOST_PROBE_ROUNDS)):
         probes = draft.probes(PROBES if attempt >= rounds - 1 and (attempt or not is_long) else PROBES // 2)
         draft.code(dict.fromkeys(probes, steps), "probing", rough=True)
-        density, wanted = draft.size(probes) / draft.loads[probes].sum(), room / draft.loads.sum()
+        density, wanted = float(draft.size(probes) / draft.loads[probes].sum()), float(room / draft.loads.sum())
         if attempt >= rounds:  # Until then, rebalancing hides the effect of the factor.
             elasticity.learn(factor, density / last_density)
         factor, last_density = elasticity.factor(wanted / density), density
@@ -79,7 +79,7 @@ def _code_song(draft: Draft, steps: Floats, room: float, elasticity: _Elasticity
     first, last = sorted(waiting[:cut]), sorted(waiting[cut:])
     draft.code(dict.fromkeys(first, steps), "coding", later=len(last))
     if draft.loads[first].any() and draft.loads[last].any():
-        expected = draft.size(first) * draft.loads[last].sum() / draft.loads[first].sum()
+        expected = draft.size(first) * float(draft.loads[last].sum() / draft.loads[first].sum())
         growth = (room - draft.size([index for index in draft.coded if index not in last])) / expected
         steps = draft.bounded(steps * elasticity.factor(min(max(growth, 1 - GENTLE_CHANGE), 1 + GENTLE_CHANGE)))
     draft.code(dict.fromkeys(last, steps), "coding", earlier=len(first))

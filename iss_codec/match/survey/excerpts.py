@@ -35,7 +35,7 @@ def spectra_at(outline: Outline, starts: Ints, shift: float, size: int) -> Compl
 
 def loudest_of_each_part(levels: Floats, count: int) -> Ints:
     """Split the frames that sound into `count` runs, and return the loudest frame of each."""
-    sounding = np.flatnonzero(levels > _SOUNDING * levels.sum() / max(np.count_nonzero(levels), 1))
+    sounding = np.flatnonzero(levels > _SOUNDING * levels.sum() / max(int(np.count_nonzero(levels)), 1))
     runs = np.array_split(sounding, max(min(count, len(sounding)), 1))
     return np.array([run[levels[run].argmax()] for run in runs if len(run)], np.int64)
 
@@ -47,7 +47,7 @@ def choose_starts(outlines: Sequence[Outline], shifts: Sequence[float], length: 
     playing = np.zeros(count, np.int64)
     for outline, shift in zip(outlines, shifts, strict=True):
         playing += outline.levels_at(shift, count) > 1e-3 * outline.rms**2
-    together = np.flatnonzero(playing >= min(2, playing.max()))
+    together = np.flatnonzero(playing >= min(2, int(playing.max())))
     chosen = np.unique(together[np.linspace(0, len(together) - 1, _FRAMES).astype(np.int64)])
     for outline, shift in zip(outlines, shifts, strict=True):
         levels = outline.levels_at(shift, count)

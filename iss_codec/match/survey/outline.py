@@ -39,7 +39,7 @@ class Outline:
     @property
     def rms(self) -> float:
         """The level over the frames that are not silent, or 0."""
-        return math.sqrt(self.levels.sum() / max(np.count_nonzero(self.levels), 1))
+        return math.sqrt(self.levels.sum() / max(int(np.count_nonzero(self.levels)), 1))
 
     def levels_at(self, shift: float, frames: int) -> Floats:
         """Return [frames] levels of the signal when it starts `shift` samples late."""

@@ -85,7 +85,7 @@ def _move_strays(fit: Regression, scores: Sequence[Floats]) -> Regression:
     shifts, lost, doubtful = fit.excerpts.shifts[:-1], dict[int, float](), dict[int, float]()
     for index in sorted(fit.parts, key=lambda index: -scores[index].max()):
         score = scores[index]
-        here = score.take(round(shifts[index] / whole.step) + np.arange(-1, 2), mode="wrap").max()
+        here = float(score.take(round(shifts[index] / whole.step) + np.arange(-1, 2), mode="wrap").max())
         if score.max() >= max(CLEAR_SCORE, 1.2 * here):
             in_use = [0, *shifts, *lost.values()]
             place, height = _refine(whole, [parts[index]], best_delay(score, whole.step), in_use)

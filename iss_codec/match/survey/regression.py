@@ -63,12 +63,12 @@ def trace(whole: Complexes, part: Complexes, size: int) -> Trace:
     return Trace(curve, float(abs(bins.sum()) / (np.abs(cells).sum() or 1)))
 
 
-def solve(covariance: Complexes, cross: Complexes, ridge: float = _RIDGE) -> Complexes:
+def solve(covariance: Complexes | Floats, cross: Complexes | Floats, ridge: float = _RIDGE) -> Complexes:
     """Return h [..., J] with G h = c."""
     return np.linalg.solve(_damped(covariance, ridge), cross[..., None])[..., 0]
 
 
-def _damped(covariance: Complexes, ridge: float = _RIDGE) -> Complexes:
+def _damped(covariance: Complexes | Floats, ridge: float = _RIDGE) -> Complexes:
     """Raise the diagonal a little, so that silent and repeated parts are harmless."""
     powers = np.einsum("...jj->...j", covariance).real
     damping = ridge * (powers + 1e-3 * powers.mean()) + 1e-30 if powers.size else powers

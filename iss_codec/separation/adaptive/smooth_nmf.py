@@ -74,7 +74,9 @@ def complex_svd_factors(spectrum: Complexes, components: int) -> tuple[Floats, F
 
     Subspace iteration finds them. A spectrum with fewer frames than `components` gives fewer.
     """
-    probe = np.random.default_rng(0).standard_normal((spectrum.shape[1], 2 * components), np.float32)
+    probe: Floats | Complexes = np.random.default_rng(0).standard_normal(
+        (spectrum.shape[1], 2 * components), np.float32
+    )
     for _ in range(SVD_ITERATIONS):
         span = np.linalg.qr(spectrum @ probe).Q
         projection = span.conj().T @ spectrum
