@@ -11,6 +11,7 @@ import av
 
 from iss_codec.audio.convert import convert, length_at
 from iss_codec.audio.encoders import naming
+from iss_codec.audio.lame_tag import state_delay
 from iss_codec.audio.spool import BLOCK
 from iss_codec.support.signal import Signal
 from iss_codec.support.threads import ordered_map
@@ -55,7 +56,7 @@ def write_lossy(path: Path, format: str, tracks: Sequence[Signal], rate: int, ch
     if codec.muxer == "ogg":
         options["fflags"] = "+bitexact"  # The stream's serial number would be random.
     with naming(path), ExitStack() as resources:
-        file = resources.enter_context(path.open("wb"))
+        file = resources.enter_context(path.open("w+b"))
         muxer = resources.enter_context(av.open(file, "w", codec.muxer, container_options=options))
         if title:
             muxer.metadata["title"] = title.encode(errors="replace").decode()
@@ -65,13 +66,16 @@ def write_lossy(path: Path, format: str, tracks: Sequence[Signal], rate: int, ch
         for start in range(0, length, BLOCK):
             for packets in list(ordered_map(partial(_encode_block, start), pairs)):
                 muxer.mux(packets)
+        if codec.muxer == "mp3":
+            muxer.close()
+            state_delay(file)
 
 
 def _add_stream(muxer: Any, codec: _Codec, rate: int, channels: int) -> Any:
     stream = muxer.add_stream(codec.encoder, rate, dict(codec.options), layout=_layout(channels))
-    stream.bit_rate = channels * min(codec.bit_rate, 4 * rate)
+    stream.codec_context.bit_rate = channels * min(codec.bit_rate, 4 * rate)
     if codec.encoder != "aac":
-        stream.format = "flt" if codec.encoder == "libopus" else "fltp"
+        stream.codec_context.format = "flt" if codec.encoder == "libopus" else "fltp"
     return stream
 
 

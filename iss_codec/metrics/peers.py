@@ -54,7 +54,7 @@ def _encode(peer: Peer, samples: Floats, rate: int, kbps: float) -> bytes:
     file = io.BytesIO()
     with av.open(file, "w", format=peer.container, options={"fflags": "+bitexact"}) as container:
         stream: Any = container.add_stream(peer.encoder, rate=rate, layout=layout, format=peer.sample_format)
-        stream.bit_rate = min(round(1000 * kbps), peer.ceiling * len(samples))
+        stream.codec_context.bit_rate = min(round(1000 * kbps), peer.ceiling * len(samples))
         for start in range(0, samples.shape[-1], FRAME):
             block = np.ascontiguousarray(samples[:, start : start + FRAME], np.float32)
             frame = av.AudioFrame.from_ndarray(block, format="fltp", layout=layout)

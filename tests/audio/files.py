@@ -37,7 +37,7 @@ def compress(path, samples, rate=44100, bit_rate=192_000, codec=None, **options)
     layout = {1: "mono", 2: "stereo", 6: "5.1"}[len(samples)]
     with av.open(str(path), "w", container_options=options) as muxer:
         stream = muxer.add_stream(codec or CODECS[path.suffix[1:]], rate, layout=layout)
-        stream.bit_rate = bit_rate
+        stream.codec_context.bit_rate = bit_rate
         frame = av.AudioFrame.from_ndarray(np.ascontiguousarray(samples, np.float32), "fltp", layout)
         frame.sample_rate, frame.time_base, frame.pts = rate, Fraction(1, rate), 0
         muxer.mux(stream.encode(frame) + stream.encode(None))

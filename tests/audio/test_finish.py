@@ -57,7 +57,7 @@ def test_lossy_files_keep_their_timing_at_a_rate_that_players_take(tmp_path, for
     with av.open(writer.paths[0]) as file:
         (stream,) = file.streams
         assert stream.codec_context.name.startswith(codec)
-        stored = stream.rate
+        stored = stream.codec_context.rate
     assert stored == (48000 if format == "opus" or rate > 48000 else rate)
     assert bool(writer.notes) == (stored != rate)
     assert snr(tones(stored // 5, stored, channels), samples_of(writer.paths[0])) > 18

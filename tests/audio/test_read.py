@@ -47,17 +47,17 @@ def test_formats_are_known_by_content(tmp_path, container, subtype, decibels, na
 )
 @pytest.mark.parametrize("channels", [1, 2])
 def test_24_bit_wav_is_read_as_libsndfile_reads_it(tmp_path, container, endian, channels):
-    codes = np.random.default_rng(0).integers(-(2**23), 2**23, (30_001, channels), np.int32)
+    codes = np.random.default_rng(0).integers(-(2**23), 2**23, (300_001, channels), np.int32)
     codes[:2] = [[-(2**23)], [2**23 - 1]]
     soundfile.write(path := tmp_path / "a.wav", codes << 8, 8000, "PCM_24", endian, container)
     expected = soundfile.read(path, dtype="float32", always_2d=True)[0].T
     assert np.array_equal(expected * 2**23, codes.T)
     with open_audio(path) as signal:
-        for start, stop in ((0, 30_001), (30_000, 30_001), (7, 100)):
+        for start, stop in ((0, 300_001), (300_000, 300_001), (7, 100)):
             assert np.array_equal(signal.read(start, stop), expected[:, start:stop])
         os.truncate(path, 50_000)
         with pytest.raises(IssError, match="cut short"):
-            signal.read(0, 30_001)
+            signal.read(0, 300_001)
 
 
 @pytest.mark.parametrize("name", ["a.mp3", "a.m4a", "a.opus", "a.webm"])

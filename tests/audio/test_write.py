@@ -85,7 +85,7 @@ def test_stem_file_has_what_mixxx_requires(tmp_path, count, channels, rate, stor
     (path,) = write_stems(tmp_path, "stem.mp4", band(count, rate // 2, rate, channels), rate).paths
     assert path.name == "Song.stem.mp4"
     with av.open(path) as file:
-        streams = [(stream.codec_context.name, stream.channels, stream.rate) for stream in file.streams]
+        streams = [(each.name, each.channels, each.rate) for each in (stream.codec_context for stream in file.streams)]
         assert streams == [("aac", 2, stored_rate)] * 5
         assert [bool(stream.disposition & av.stream.Disposition.default) for stream in file.streams] == [1, 0, 0, 0, 0]
     data = path.read_bytes()
