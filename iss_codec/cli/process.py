@@ -1,6 +1,8 @@
 """Settings for the whole process, which a command may make and a library may not."""
 
+import atexit
 import ctypes
+import gc
 import io
 import platform
 import signal
@@ -20,7 +22,7 @@ def _interrupt(number: int, frame: object) -> None:
 
 
 def prepare_process() -> None:
-    """Let any name be printed in any locale, let SIGTERM and SIGHUP clean up as Ctrl-C does, and reuse freed memory."""
+    """Let any name be printed in any locale, let SIGTERM and SIGHUP clean up as Ctrl-C does, and tune the memory."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -28,6 +30,9 @@ def prepare_process() -> None:
         for number in _ENDINGS:
             if signal.getsignal(number) != signal.SIG_IGN:  # As under nohup.
                 signal.signal(number, _interrupt)
+    # Importing numba and scipy makes many lasting objects. Searching them for cycles, also at exit, takes 0.4 s.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     if platform.libc_ver()[0] == "glibc":
         # By default each segment's arrays go back to the system and are faulted in again, a tenth of encoding time.
         mallopt = ctypes.CDLL(None).mallopt

@@ -1,13 +1,14 @@
 """Compiling the ear tuning's kernels on two cores, in a new install's first run.
 
-numba compiles one kernel at a time in a process, so a second process takes half and hands them over through the disk
-cache. Each half runs its kernels on a few zeros. If the other process fails, this one compiles what it comes to need.
+numba compiles one kernel at a time in a process. So a second process goes through the same list from its other end, and
+hands its kernels over through the disk cache. If it fails, this one compiles what it comes to need.
 """
 
 import gc
 import os
 import subprocess
 import sys
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from importlib import import_module
 from typing import Literal
@@ -37,48 +38,69 @@ def precompile(job: Literal["decode", "encode"]) -> None:
         return
     command, quiet = [sys.executable, "-P", "-m", __name__, job], subprocess.DEVNULL
     environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"}
+    calls, (reading, writing) = rehearsals(job), os.pipe()
+    os.write(writing, bytes(len(calls)))
+    os.close(writing)
     with (
         suppress(OSError),
-        subprocess.Popen(command, stdin=quiet, stdout=quiet, stderr=quiet, env=environment) as other,
+        os.fdopen(reading, "rb", buffering=0) as tickets,
+        subprocess.Popen(command, stdin=tickets, stdout=quiet, stderr=quiet, env=environment) as other,
     ):
-        gc.disable()  # Collecting takes a tenth of the compiler's time.
         try:
-            first_half(job)
+            _work_through(calls, reading)
             other.wait()
         finally:
-            gc.enable()
             other.kill()
 
 
-def first_half(job: str) -> None:
-    """The arithmetic coder's kernels share their subroutines, so they stay together."""
+def _work_through(calls: Iterable[Callable[[], object]], tickets: int) -> None:
+    """Take a byte from the shared pipe for each call. It holds one for each, so the processes stop where they meet."""
+    gc.disable()  # Collecting takes a tenth of the compiler's time.
+    try:
+        for call in calls:
+            if os.read(tickets, 1):
+                call()
+    finally:
+        gc.enable()
+
+
+def rehearsals(job: str) -> list[Callable[[], object]]:
+    """Return calls that run every kernel on a few zeros. The quickest are in the middle, so that both end together."""
     part, ones, marks = blank_zone(_ZONE, [1]), np.ones((2, 2, 2)), np.zeros((2, 2, 2), np.uint8)
+    model = EarModel(1, [0], np.zeros(1, np.int64), np.zeros((1, 1), np.int64), (part,))
     layout = Posterior(_ZONE.edges, ones, ones, ones, ones, marks, np.ones((2, 2, 2, 3)), marks[0])
-    code_model(Coder.writer(0), EarModel(1, [0], np.zeros(1, np.int64), np.zeros((1, 1), np.int64), (part,)))
-    write_waveforms([layout], [np.zeros((2, 2, 2), np.int32)])
-    step_shapes(maskers(relative_variances(part.sources[0]), ones[0, 0], _ZONE), part.hearing, _ZONE)
-    lapped.analyse(np.zeros(4, np.float32), 2)
-    if job == "encode":
-        from iss_codec.encoder.coding.quantise import quantise
+    values, zeros = np.zeros((2, 2, 2), np.int32), np.zeros((2, 2, 2), np.float32)
+    decoding: list[Callable[[], object]] = [
+        lambda: code_model(Coder.writer(0), model),
+        lambda: write_waveforms([layout], [values]),
+        lambda: relative_variances(part.sources[0]),
+        lambda: lapped.analyse(np.zeros(4, np.float32), 2),
+        lambda: basis.dequantise(values),
+        lambda: add_noise(zeros, zeros, _ZONE.edges, 0),
+        lambda: step_shapes(maskers(ones, ones[0, 0], _ZONE), part.hearing, _ZONE),
+        lambda: basis.expand(zeros, layout, 1, 2),
+        lambda: noise_sizes(layout, zeros, 0, 0),
+        lambda: add_estimates(zeros[None], [0], zeros, layout),
+        lambda: lay_out(ones, ones, ones, _ZONE.edges, 2, 0.0),
+    ]
+    return decoding if job == "decode" else [lambda: _quantise(layout), *decoding, _fit]
 
-        quantise(basis.project(np.zeros((1, 2, 2, 2), np.float32), layout), layout)
+
+def _quantise(layout: Posterior) -> None:
+    from iss_codec.encoder.coding.quantise import quantise
+
+    quantise(basis.project(np.zeros((1, 2, 2, 2), np.float32), layout), layout)
 
 
-def second_half(job: str) -> None:
-    ones, mixture = np.ones((2, 2, 2)), np.zeros((2, 2, 2), np.float32)
-    layout, amounts = lay_out(ones, ones, ones, _ZONE.edges, 2, 0.0), basis.dequantise(np.zeros((2, 2, 2), np.int32))
-    add_noise(amounts, noise_sizes(layout, mixture, 0, 0), _ZONE.edges, 0)
-    add_estimates(basis.expand(amounts, layout, 1, 2), [0], mixture, layout)
-    if job == "encode":
-        from iss_codec.encoder.ear.cell_costs import Cells
-        from iss_codec.encoder.ear.log_fit import Schedule, fit_log_factors
+def _fit() -> None:
+    from iss_codec.encoder.ear.cell_costs import Cells
+    from iss_codec.encoder.ear.log_fit import Schedule, fit_log_factors
 
-        powers = np.arange(1, 9, dtype=np.float32).reshape(2, 2, 2) ** 4
-        cells = Cells(powers, powers, powers, powers, powers[0], ones, ones[0, 0], ones[0, 0])
-        fit_log_factors(cells, [np.zeros(2, np.int64)], Schedule(1, 1, 1))
+    ones, powers = np.ones((2, 2, 2)), np.arange(1, 9, dtype=np.float32).reshape(2, 2, 2) ** 4
+    cells = Cells(powers, powers, powers, powers, powers[0], ones, ones[0, 0], ones[0, 0])
+    fit_log_factors(cells, [np.zeros(2, np.int64)], Schedule(1, 1, 1))
 
 
 if __name__ == "__main__":
-    gc.disable()
-    second_half(sys.argv[1])
+    _work_through(reversed(rehearsals(sys.argv[1])), sys.stdin.fileno())
     os._exit(0)  # The cache is written, and tidying up would only keep the other process waiting.

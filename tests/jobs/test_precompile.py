@@ -1,4 +1,4 @@
-"""The first run's two halves compile exactly what the ear tuning needs, and only when the cache lacks it."""
+"""The first run's rehearsals compile exactly what the ear tuning needs, and only when the cache lacks it."""
 
 import json
 import os
@@ -22,8 +22,8 @@ def compiled():
     kernels = {each for module in modules for each in vars(module).values() if numba.extending.is_jitted(each)}
     return sorted(f"{each.__module__}.{each.__name__} {types}" for each in kernels for types in each.signatures)
 
-precompile.first_half("encode")
-precompile.second_half("encode")
+for rehearse in precompile.rehearsals("encode"):
+    rehearse()
 ahead = compiled()
 stems = dict(zip("ab", np.random.default_rng(0).normal(0, 0.1, (2, 88200, 2)) * np.linspace(0, 1, 88200)[:, None]))
 iss_codec.decode(sum(stems.values()), 44100, iss_codec.encode(stems, 44100).data)
@@ -32,7 +32,7 @@ print(json.dumps([ahead, compiled()]))
 
 
 @pytest.mark.skipif("NUMBA_DISABLE_JIT" in os.environ, reason="nothing is compiled")
-def test_the_halves_leave_nothing_to_compile_and_compile_each_kernel_once():
+def test_the_rehearsals_leave_nothing_to_compile_and_compile_each_kernel_once():
     ahead, used = json.loads(subprocess.run([sys.executable, "-c", CENSUS], capture_output=True, check=True).stdout)
     assert ahead == used
     assert len({line.split()[0] for line in used}) == len(used) > 20
