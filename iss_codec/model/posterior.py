@@ -57,7 +57,7 @@ def lay_out(variances: Floats, axes: Floats, steps: Floats, edges: Ints, channel
     frames, count, bands = variances.shape
     cells = frames, bands, count
     found = np.zeros(variances.shape), np.zeros(cells, np.uint8), np.zeros((*cells, 3)), np.zeros(cells[:2], np.uint8)
-    _lay_out(variances, channels, least, axes, steps, *found, np.empty((4, count)))
+    _lay_out(variances, channels, least, axes, steps, *found, np.empty((5, count)))
     return Posterior(edges, variances, axes, steps, *found)
 
 
@@ -94,9 +94,11 @@ def _lay_out(
     The first pivot has the largest v |a|^2, the second the largest v (a x a_first)^2, and each later axis the largest
     v (1 + a . pull). With H = sum_used v_i a_i a_i^T and the mixture's covariance M, the squared spread is
     norm^2 (v_k + pull^T H pull - r^T M^-1 r), where r = v_k a_k - H pull.
+
+    The unused axes stay packed at the front of the scratch rows. Among equal merits the lowest axis wins.
     """
     frames, count, bands = variances.shape
-    v, x, y, used = scratch[0], scratch[1], scratch[2], scratch[3]
+    v, x, y, names, merits = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
     for t in range(frames):
         for f in range(bands):
             mxx = mxy = myy = largest = 0.0
@@ -106,40 +108,39 @@ def _lay_out(
                 x[k], y[k] = step * axes[k, 0, f], step * axes[k, 1, f]
                 mxx, mxy, myy = mxx + v[k] * x[k] * x[k], mxy + v[k] * x[k] * y[k], myy + v[k] * y[k] * y[k]
                 largest = max(largest, v[k])
-                used[k] = 0.0
+                names[k] = k
             if largest < least:
                 continue
             mxx, mxy, myy = invert(mxx, mxy, myy)
             gxx = gxy = gyy = hxx = hxy = hyy = ixx = ixy = iyy = 0.0
-            k = 0
+            xk = yk = 0.0
             for place in range(count):
+                left = count - place
                 if place >= channels:
                     ixx, ixy, iyy = invert(gxx, gxy, gyy)
-                previous, best = k, -np.inf
-                for other in range(count):
-                    if used[other] > 0:
-                        continue
-                    if place >= channels:
-                        merit = 1.0 + quadratic(ixx, ixy, iyy, x[other], y[other])
-                    elif place == 0:
-                        merit = x[other] * x[other] + y[other] * y[other]
-                    else:
-                        cross = x[other] * y[previous] - y[other] * x[previous]
-                        merit = cross * cross
-                    if v[other] * merit > best:
-                        k, best = other, v[other] * merit
-                used[k] = 1.0
+                    for n in range(left):
+                        merits[n] = v[n] * (1.0 + quadratic(ixx, ixy, iyy, x[n], y[n]))
+                else:
+                    for n in range(left):
+                        cross = x[n] * yk - y[n] * xk
+                        merits[n] = v[n] * (cross * cross if place else x[n] * x[n] + y[n] * y[n])
+                chosen, best = np.uint64(0), -np.inf
+                for n in range(left):
+                    if merits[n] > best or (merits[n] == best and names[n] < names[chosen]):
+                        chosen, best = np.uint64(n), merits[n]
+                k, vk, xk, yk, last = np.uint64(names[chosen]), v[chosen], x[chosen], y[chosen], np.uint64(left - 1)
+                names[chosen], v[chosen], x[chosen], y[chosen] = names[last], v[last], x[last], y[last]
                 order[t, f, place] = k
                 if place >= channels:
-                    px, py = ixx * x[k] + ixy * y[k], ixy * x[k] + iyy * y[k]
-                    squared_norm = 1.0 / (1.0 + (px * x[k] + py * y[k]))
+                    px, py = ixx * xk + ixy * yk, ixy * xk + iyy * yk
+                    squared_norm = 1.0 / (1.0 + (px * xk + py * yk))
                     hx, hy = hxx * px + hxy * py, hxy * px + hyy * py
-                    explained = quadratic(mxx, mxy, myy, v[k] * x[k] - hx, v[k] * y[k] - hy)
-                    squared_spread = squared_norm * (v[k] + (px * hx + py * hy) - explained)
+                    explained = quadratic(mxx, mxy, myy, vk * xk - hx, vk * yk - hy)
+                    squared_spread = squared_norm * (vk + (px * hx + py * hy) - explained)
                     vectors[t, f, place, 0], vectors[t, f, place, 1] = px, py
                     vectors[t, f, place, 2] = np.sqrt(squared_norm)
                     if squared_spread >= least:
                         spreads[t, k, f] = np.sqrt(squared_spread)
                         coded[t, f] = 1
-                gxx, gxy, gyy = gxx + x[k] * x[k], gxy + x[k] * y[k], gyy + y[k] * y[k]
-                hxx, hxy, hyy = hxx + v[k] * x[k] * x[k], hxy + v[k] * x[k] * y[k], hyy + v[k] * y[k] * y[k]
+                gxx, gxy, gyy = gxx + xk * xk, gxy + xk * yk, gyy + yk * yk
+                hxx, hxy, hyy = hxx + vk * xk * xk, hxy + vk * xk * yk, hyy + vk * yk * yk
