@@ -22,8 +22,10 @@ from iss_codec.encoder.settings import Settings
 from iss_codec.encoder.song import encode_song
 from iss_codec.support.arrays import Floats
 from iss_codec.support.progress import silent
+from iss_codec.support.threads import single_blas_thread
 
 TARGET = 0.1
+PAIRS = 5
 LEAD_IN_SECONDS = 0.5
 
 
@@ -52,7 +54,7 @@ def write_forms(song: LoadedSong, folder: Path, suffix: str, minutes: float) -> 
 
 def read(folder: Path, mixture: Path | None, relate: bool) -> None:
     """Read every file once, as any encode must. What is decoded for the check is not decoded again."""
-    with open_song([folder], mixture, relate) as song:
+    with single_blas_thread(), open_song([folder], mixture, relate) as song:
         for signal in filter(None, [*song.stems, song.mixture]):
             for start in range(0, signal.length, 1 << 18):
                 signal.read(start, start + (1 << 18))
@@ -89,7 +91,8 @@ def main() -> None:
             if base:
                 print(f"{suffix:5}{'encode':20}{base[0]:6.2f} s, {base[1]:6.2f} s CPU")
             for name, form in forms.items():
-                wall, processor = np.subtract(timed(partial(read, *form, True)), timed(partial(read, *form, False)))
+                pairs = [[timed(partial(read, *form, relate)) for relate in (True, False)] for _ in range(PAIRS)]
+                wall, processor = np.median([np.subtract(*pair) for pair in pairs], axis=0)
                 share = f", {wall / base[0]:.1%} and {processor / base[1]:.1%} of the encode" if base else ""
                 print(f"{suffix:5}{name:20}{wall:6.2f} s, {processor:6.2f} s CPU{share}", flush=True)
                 worst = max(worst, wall / base[0] if base else 0)
