@@ -128,9 +128,10 @@ def _lay_out(
                 for n in range(left):
                     if merits[n] > best or (merits[n] == best and names[n] < names[chosen]):
                         chosen, best = np.uint64(n), merits[n]
-                k, vk, xk, yk, last = np.uint64(names[chosen]), v[chosen], x[chosen], y[chosen], np.uint64(left - 1)
+                axis, last = np.uint64(names[chosen]), np.uint64(left - 1)
+                vk, xk, yk = v[chosen], x[chosen], y[chosen]
                 names[chosen], v[chosen], x[chosen], y[chosen] = names[last], v[last], x[last], y[last]
-                order[t, f, place] = k
+                order[t, f, place] = axis
                 if place >= channels:
                     px, py = ixx * xk + ixy * yk, ixy * xk + iyy * yk
                     squared_norm = 1.0 / (1.0 + (px * xk + py * yk))
@@ -140,7 +141,7 @@ def _lay_out(
                     vectors[t, f, place, 0], vectors[t, f, place, 1] = px, py
                     vectors[t, f, place, 2] = np.sqrt(squared_norm)
                     if squared_spread >= least:
-                        spreads[t, k, f] = np.sqrt(squared_spread)
+                        spreads[t, axis, f] = np.sqrt(squared_spread)
                         coded[t, f] = 1
                 gxx, gxy, gyy = gxx + xk * xk, gxy + xk * yk, gyy + yk * yk
                 hxx, hxy, hyy = hxx + vk * xk * xk, hxy + vk * xk * yk, hyy + vk * yk * yk
