@@ -96,7 +96,10 @@ def code_escape(registers: Ints, buffer: Ints, value: int) -> int:
     width = 0
     while width < MAX_ESCAPE_BITS and code_bit(registers, buffer, 0.5, value + 1 >= 2 << width):
         width += 1
-    return (1 << width) + code_raw(registers, buffer, width, value + 1) - 1
+    result = 1
+    for place in range(width - 1, -1, -1):  # Calling `code_raw` from here would compile it a second time.
+        result = 2 * result + code_bit(registers, buffer, 0.5, (value + 1 >> place) & 1 == 1)
+    return result - 1
 
 
 @subroutine
@@ -116,8 +119,8 @@ def code_mixed(registers: Ints, buffer: Ints, table: Floats, contexts: Ints, mem
     bit = code_bit(registers, buffer, probability, bit)
     error, information = (1.0 if bit else 0.0) - probability, probability * (1.0 - probability)
     for context in contexts:
-        table[context, 1] = min(table[context, 1] + information, memory)
-        inertia = 2 * len(contexts) * table[context, 1]
+        table[context, 1] = evidence = min(table[context, 1] + information, memory)
+        inertia = 2 * len(contexts) * evidence
         learnt = table[context, 0] * (inertia + error) / (inertia - error)
         table[context, 0] = min(max(learnt, 1.0 / ODDS_LIMIT), ODDS_LIMIT)
     return bit

@@ -55,7 +55,7 @@ def open_row(spreads: Floats, edges: Ints, slot: int, history: Floats, row: Floa
         expected = scale (base + 3/16 left + 1/4 recent) = s (s + 3/8 + N(magnitudes)) / (s + 1/8 + 7/16 N(spreads))
     """
     if slot == 0:
-        for n in range(history.shape[3]):
+        for n in range(len(bins) + 2):
             history[0, -1, 0, n] = history[1, -1, 0, n] = 0.0
     count, left, recent = 0, 0.0, 0.0
     for band in range(len(spreads)):
@@ -74,7 +74,7 @@ def open_row(spreads: Floats, edges: Ints, slot: int, history: Floats, row: Floa
 @subroutine
 def _earlier(history: Floats, track: int, slot: int, n: int) -> float:
     """Weigh the neighbours of bin n in earlier frames and earlier slots."""
-    m, all_slots = np.uint32(n), np.uint32(history.shape[1] - 1)
+    m, all_slots = np.uint32(n), np.uint32(len(history[track]) - 1)
     around = history[track, slot, 0, m] + history[track, slot, 0, m + 2] + history[track, all_slots, 0, m + 1]
     return 3 / 16 * history[track, slot, 0, m + 1] + around / 16 + history[track, slot, 1, m + 1] / 2
 
@@ -83,7 +83,7 @@ def _earlier(history: Floats, track: int, slot: int, n: int) -> float:
 def close_row(values: Ints, count: int, slot: int, history: Floats, row: Floats, bins: Ints) -> None:
     """Remember a finished row. Bins that are not coded count as 0 in the last frame and keep their running mean."""
     for track in range(2):
-        for n in range(history.shape[3]):
+        for n in range(len(bins) + 2):
             history[track, slot, 0, n] = 0.0
         for i in range(count):
             n = bins[i] + 1

@@ -50,8 +50,9 @@ def _code_rows(
     context: Ints,
 ) -> None:
     """Code each index as its high part in unary, its low `shift` bits raw, and a raw sign unless it is 0."""
-    for t in range(len(values)):
-        for slot in range(values.shape[1]):
+    frames, slots, _ = values.shape
+    for t in range(frames):
+        for slot in range(slots):
             count = open_row(spreads[t, slot], edges, slot, history, row, bins)
             state, left, recent = 0, 0.0, 0.0
             for i in range(count):

@@ -4,7 +4,6 @@ import numpy as np
 
 from iss_codec.model.posterior import invert
 from iss_codec.support.arrays import Floats, Ints
-from iss_codec.support.jit import fast_leaf
 
 
 def filter_gains(variances: Floats, axes: Floats, channels: int) -> Floats:
@@ -13,51 +12,20 @@ def filter_gains(variances: Floats, axes: Floats, channels: int) -> Floats:
     variances [T, K, F] and axes [K, 2, F] give float32 [sources, T, 2, 2, F]. Ozerov and Fevotte (2010), eq. 36.
     """
     frames, count, bands = variances.shape
-    gains = np.zeros((count // channels, frames, 2, 2, bands), np.float32)
-    _fill_gains(variances, axes, channels, gains, *np.empty((3, bands)))
+    x, y = axes.transpose(1, 0, 2)
+    products = np.stack([x * x, x * y, y * y])
+    inverse = invert(*np.einsum("ikf,tkf->itf", products, variances))
+    gains = np.empty((count // channels, frames, 2, 2, bands), np.float32)
+    for source, out in enumerate(gains):
+        own = slice(source * channels, (source + 1) * channels)
+        covariance = np.einsum("ikf,tkf->itf", products[:, own], variances[:, own])
+        for row, column in np.ndindex(2, 2):
+            out[:, row, column] = covariance[row] * inverse[column] + covariance[row + 1] * inverse[column + 1]
     return gains
 
 
 def apply_gains(gains: Floats, spectrum: Floats, edges: Ints) -> Floats:
     """Filter a spectrum [parts, C, T, hop] with one source's gains [T, 2, 2, F]."""
-    filtered = np.empty_like(spectrum)
-    band_of_bin = np.repeat(np.arange(len(edges) - 1, dtype=np.uint32), np.diff(edges))
-    _apply(gains, spectrum, band_of_bin, filtered, *np.empty((2, spectrum.shape[-1]), np.float32))
-    return filtered
-
-
-@fast_leaf
-def _fill_gains(
-    variances: Floats, axes: Floats, channels: int, gains: Floats, xx: Floats, xy: Floats, yy: Floats
-) -> None:
-    frames, count, bands = variances.shape
-    for t in range(frames):
-        for f in range(bands):
-            xx[f] = xy[f] = yy[f] = 0.0
-        for k in range(count):
-            for f in range(bands):
-                v, x, y = variances[t, k, f], axes[k, 0, f], axes[k, 1, f]
-                xx[f] += v * x * x
-                xy[f] += v * x * y
-                yy[f] += v * y * y
-        for f in range(bands):
-            xx[f], xy[f], yy[f] = invert(xx[f], xy[f], yy[f])
-        for k in range(count):
-            j = k // channels
-            for c in range(2):
-                for f in range(bands):
-                    x, y, share = axes[k, 0, f], axes[k, 1, f], variances[t, k, f] * axes[k, c, f]
-                    gains[j, t, c, 0, f] += share * (xx[f] * x + xy[f] * y)
-                    gains[j, t, c, 1, f] += share * (xy[f] * x + yy[f] * y)
-
-
-@fast_leaf
-def _apply(gains: Floats, spectrum: Floats, band_of_bin: Ints, out: Floats, first: Floats, second: Floats) -> None:
-    parts, channels, frames, hop = spectrum.shape
-    for t in range(frames):
-        for c in range(channels):
-            for n in range(hop):
-                first[n], second[n] = gains[t, c, 0, band_of_bin[n]], gains[t, c, 1, band_of_bin[n]]
-            for part in range(parts):
-                for n in range(hop):
-                    out[part, c, t, n] = first[n] * spectrum[part, 0, t, n] + second[n] * spectrum[part, -1, t, n]
+    channels = spectrum.shape[1]
+    by_bin = np.repeat(gains[:, :channels, :channels], np.diff(edges), axis=-1)
+    return np.einsum("tcdn,pdtn->pctn", by_bin, spectrum)

@@ -18,11 +18,11 @@ import numpy as np
 from iss_codec.bitstream.arithmetic import Coder
 from iss_codec.bitstream.ear.log_factors import blank_zone, code_model
 from iss_codec.bitstream.waveform import write_waveforms
-from iss_codec.decoder.ear.fill import add_noise, noise_sizes
-from iss_codec.decoder.ear.zoned_synthesis import add_estimates
+from iss_codec.decoder.ear.fill import add_noise
 from iss_codec.dsp import lapped
+from iss_codec.dsp.bands import covariances
 from iss_codec.model import basis
-from iss_codec.model.ear.audibility import maskers, step_shapes
+from iss_codec.model.ear.audibility import spread_over_bands
 from iss_codec.model.ear.spectrogram import relative_variances
 from iss_codec.model.ear.zones import EarModel, Zone
 from iss_codec.model.posterior import Posterior, lay_out
@@ -77,13 +77,15 @@ def rehearsals(job: str) -> list[Callable[[], object]]:
         lambda: lapped.analyse(np.zeros(4, np.float32), 2),
         lambda: basis.dequantise(values),
         lambda: add_noise(zeros, zeros, _ZONE.edges, 0),
-        lambda: step_shapes(maskers(ones, ones[0, 0], _ZONE), part.hearing, _ZONE),
+        lambda: spread_over_bands(ones[0], ones[0, 0]),
         lambda: basis.expand(zeros, layout, 1, 2),
-        lambda: noise_sizes(layout, zeros, 0, 0),
-        lambda: add_estimates(zeros[None], [0], zeros, layout),
         lambda: lay_out(ones, ones, ones, _ZONE.edges, 2, 0.0),
     ]
-    return decoding if job == "decode" else [lambda: _quantise(layout), *decoding, _fit]
+    return (
+        decoding
+        if job == "decode"
+        else [lambda: _quantise(layout), *decoding, lambda: covariances(zeros[None], _ZONE.edges), _fit]
+    )
 
 
 def _quantise(layout: Posterior) -> None:

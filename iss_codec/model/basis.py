@@ -30,8 +30,10 @@ def dequantise(values: Ints) -> Floats:
 
 def expand(values: Floats, layout: Posterior, stems: int, channels: int) -> Floats:
     """Return the stems' errors [stems, C, T, hop] that coefficients [T, K, hop] stand for: `project` transposed."""
-    errors = np.zeros((stems, channels, len(values), values.shape[-1]), np.float32)
-    _expand(values, errors, *_tables(layout))
+    frames, count, hop = values.shape
+    errors = np.empty((stems, channels, frames, hop), np.float32)
+    directions = np.repeat(layout.axes.astype(np.float32), np.diff(layout.edges[1:], prepend=0), axis=-1)
+    _expand(values, errors, *_tables(layout), directions, np.empty((count, hop), np.float32))
     return errors
 
 
@@ -61,7 +63,8 @@ def _project(
     row: Floats,
 ) -> None:
     stems, channels, frames, hop = errors.shape
-    last, by_band = channels - 1, steps.shape[2] > 1
+    _, count, step_bands = steps.shape
+    last, by_band = channels - 1, step_bands > 1
     sum_x, sum_y = sums[0], sums[1]
     for t in range(frames):
         for c in range(channels):
@@ -74,7 +77,7 @@ def _project(
         for n in range(len(sum_x)):
             sum_x[n] = sum_y[n] = 0.0
         for f in range(len(edges) - 1):
-            for place in range(order.shape[2] * coded[t, f]):
+            for place in range(count * coded[t, f]):
                 k = order[t, f, place]
                 x, y, per_step, j = axes[k, 0, f], axes[k, 1, f], 1 / steps[t, k, f * by_band], k >> last
                 px, py, norm = vectors[t, f, place, 0], vectors[t, f, place, 1], vectors[t, f, place, 2]
@@ -96,23 +99,33 @@ def _expand(
     vectors: Floats,
     coded: Ints,
     sums: Floats,
+    directions: Floats,
+    along: Floats,
 ) -> None:
-    stems, channels, frames, _ = out.shape
-    last, by_band = channels - 1, steps.shape[2] > 1
-    sum_x, sum_y = sums[0], sums[1]
+    """Find a frame's error along each axis, then turn each stem's axes into its channels."""
+    stems, channels, frames, hop = out.shape
+    _, count, step_bands = steps.shape
+    sum_x, sum_y, by_band, has_second = sums[0], sums[1], step_bands > 1, np.float32(channels - 1)
     for t in range(frames):
         for n in range(len(sum_x)):
             sum_x[n] = sum_y[n] = 0.0
+        for k in range(count):
+            for n in range(hop):
+                along[k, n] = 0
         for f in range(len(edges) - 1):
-            for place in range(order.shape[2] * np.int64(coded[t, f]) - 1, -1, -1):
-                k = order[t, f, place]
-                x, y, step, j = axes[k, 0, f], axes[k, 1, f], steps[t, k, f * by_band], k >> last
-                px, py, norm = vectors[t, f, place, 0], vectors[t, f, place, 1], vectors[t, f, place, 2]
+            for place in range(count * np.int64(coded[t, f]) - 1, -1, -1):
+                k, norm = order[t, f, place], vectors[t, f, place, 2]
+                step, px, py = steps[t, k, f * by_band], norm * vectors[t, f, place, 0], norm * vectors[t, f, place, 1]
+                own, x, y = step * norm, step * step * axes[k, 0, f], step * step * axes[k, 1, f]
                 for n in range(np.uint64(edges[f]), np.uint64(edges[f + 1])):
-                    own = norm * values[t, k, n]
-                    along = step * (own - step * (x * sum_x[n] + y * sum_y[n]))
-                    sum_x[n] += own * px
-                    sum_y[n] += own * py
-                    if j < stems:
-                        out[j, 0, t, n] += x * along
-                        out[j, last, t, n] += y * along
+                    value, later_x, later_y = values[t, k, n], sum_x[n], sum_y[n]
+                    along[k, n] = own * value - x * later_x - y * later_y
+                    sum_x[n], sum_y[n] = later_x + px * value, later_y + py * value
+        for j in range(stems):
+            first, second = j * channels, (j + 1) * channels - 1
+            for c in range(channels):
+                for n in range(hop):
+                    out[j, c, t, n] = (
+                        directions[first, c, n] * along[first, n]
+                        + has_second * directions[second, c, n] * along[second, n]
+                    )

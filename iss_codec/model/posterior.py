@@ -9,7 +9,7 @@ pivots; each further one adds the orthonormal vector
 and its coefficient is stored in slot k. Mono runs through the same 2 x 2 algebra with a dummy second channel.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -23,6 +23,8 @@ HIDDEN_STEP = 16.0
 """The hidden source's step over the largest stem's: nobody hears it, so its error has almost no weight."""
 RIDGE = 2.0**-40
 """Added to the diagonal of a 2 x 2 matrix, relative to its trace, so that it always has an inverse."""
+
+Real = TypeVar("Real", float, Floats)
 
 
 class Posterior(NamedTuple):
@@ -62,7 +64,7 @@ def lay_out(variances: Floats, axes: Floats, steps: Floats, edges: Ints, channel
 
 
 @subroutine
-def invert(xx: float, xy: float, yy: float) -> tuple[float, float, float]:
+def invert(xx: Real, xy: Real, yy: Real) -> tuple[Real, Real, Real]:
     """Invert the symmetric matrix [[xx, xy], [xy, yy]] after adding the ridge."""
     ridge = (xx + yy) * RIDGE
     xx, yy = xx + ridge, yy + ridge
@@ -98,12 +100,13 @@ def _lay_out(
     The unused axes stay packed at the front of the scratch rows. Among equal merits the lowest axis wins.
     """
     frames, count, bands = variances.shape
+    _, _, step_bands = steps.shape
     v, x, y, names, merits = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
     for t in range(frames):
         for f in range(bands):
             mxx = mxy = myy = largest = 0.0
             for k in range(count):
-                step = steps[t, k, f if steps.shape[2] > 1 else 0]
+                step = steps[t, k, f if step_bands > 1 else 0]
                 v[k] = variances[t, k, f] / (step * step)
                 x[k], y[k] = step * axes[k, 0, f], step * axes[k, 1, f]
                 mxx, mxy, myy = mxx + v[k] * x[k] * x[k], mxy + v[k] * x[k] * y[k], myy + v[k] * y[k] * y[k]

@@ -34,14 +34,14 @@ class WalkCoder:
 @subroutine
 def _clamp(value: int, reach: int) -> int:
     """Map a value to 0 .. 2 reach."""
-    return min(max(value, -reach), reach) + reach
+    return 0 if value < -reach else 2 * reach if value > reach else value + reach
 
 
 @subroutine
-def _ask(registers: Ints, buffer: Ints, table: Floats, classes: Ints, contexts: Ints, question: int, bit: bool) -> bool:
+def _select(contexts: Ints, classes: Ints, question: int) -> Ints:
     for feature in range(FEATURES):
         contexts[feature] = (feature * QUESTIONS + question) * CLASSES + classes[feature]
-    return code_mixed(registers, buffer, table, contexts, MEMORY, bit)
+    return contexts
 
 
 @leaf
@@ -52,21 +52,22 @@ def _code_rows(
 
     `earlier` sums the sizes of the differences in each column, since the rows of one source move at the same moments.
     """
-    for row in range(len(rows)):
+    count, length = rows.shape
+    for row in range(count):
         value = last = before = move = run = activity = 0
-        for n in range(rows.shape[1]):
+        for n in range(length):
             classes[0] = 3 * _clamp(last, 2) + _clamp(before, 1)
             classes[1] = min(int(np.sqrt(activity) / 2), CLASSES - 1)
             classes[2] = 3 * min(earlier[n], 4) + min(earlier[n + 1], 2) if row else CLASSES - 1
             classes[3] = _clamp(value, 7)
             classes[4] = 8 * (move < 0) + min(int(2 * np.sqrt(run)), 7)
             wanted, difference = rows[row, n] - value, 0
-            if _ask(registers, buffer, table, classes, contexts, 0, wanted != 0):
-                negative = _ask(registers, buffer, table, classes, contexts, 1, wanted < 0)
+            if code_mixed(registers, buffer, table, _select(contexts, classes, 0), MEMORY, wanted != 0):
+                negative = code_mixed(registers, buffer, table, _select(contexts, classes, 1), MEMORY, wanted < 0)
                 size = 1
                 while size < UNARY:
-                    question = 2 * min(size, 3) + negative
-                    if not _ask(registers, buffer, table, classes, contexts, question, abs(wanted) > size):
+                    _select(contexts, classes, 2 * min(size, 3) + negative)
+                    if not code_mixed(registers, buffer, table, contexts, MEMORY, abs(wanted) > size):
                         break
                     size += 1
                 if size == UNARY:

@@ -5,7 +5,7 @@ It is drawn in the posterior's basis, so the stems still sum to the mixture and 
 
 import numpy as np
 
-from iss_codec.dsp.bands import covariances
+from iss_codec.dsp.bands import band_means
 from iss_codec.model.ear.zones import SIXTEENTHS
 from iss_codec.model.posterior import Posterior
 from iss_codec.support.arrays import Floats, Ints
@@ -25,21 +25,11 @@ def noise_sizes(layout: Posterior, mixture: Floats, cutoff: int, fill: int) -> F
 
     s is the slot's spread. The power is the mean of left^2 + right^2 in the cell: no noise is louder than the mixture.
     """
-    sizes, (left, _, right) = np.empty(layout.spreads.shape, np.float32), covariances(mixture[None], layout.edges)
-    _sizes(layout.spreads, layout.steps, left + right, cutoff / SIXTEENTHS, fill / SIXTEENTHS, sizes)
-    return sizes
-
-
-@fast_leaf
-def _sizes(spreads: Floats, steps: Floats, power: Floats, cutoff: float, fill: float, out: Floats) -> None:
-    frames, count, bands = spreads.shape
-    for t in range(frames):
-        for k in range(count):
-            for f in range(bands):
-                s, step = spreads[t, k, f], steps[t, k, f]
-                left = min(s * s, power[t, f] / (step * step))
-                left /= 1 + (left / DEAD_ZONE**2 if s >= cutoff else 0.0)
-                out[t, k, f] = fill * np.sqrt(left) / (1 + (s / FADE) ** 2)
+    power = band_means(np.einsum("ctn,ctn->tn", mixture, mixture, dtype=np.float64), layout.edges) * (2 / len(mixture))
+    squares = np.square(layout.spreads)
+    left = np.minimum(squares, power[:, None] / np.square(layout.steps))
+    left /= (1 + (layout.spreads >= cutoff / SIXTEENTHS) * left / DEAD_ZONE**2) * np.square(1 + squares / FADE**2)
+    return (fill / SIXTEENTHS * np.sqrt(left)).astype(np.float32)
 
 
 def add_noise(amounts: Floats, sizes: Floats, edges: Ints, key: int) -> None:

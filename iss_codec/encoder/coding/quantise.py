@@ -54,8 +54,9 @@ def _search(
 ) -> None:
     """Run Viterbi's algorithm on each row. Within a row, contexts come from plainly rounded neighbours."""
     costs, following, branches = scratch[0], scratch[1], scratch[2]
-    for t in range(len(values)):
-        for slot in range(values.shape[1]):
+    frames, slots, _ = values.shape
+    for t in range(frames):
+        for slot in range(slots):
             count = open_row(spreads[t, slot], edges, slot, history, row, bins)
             for state in range(STATES):
                 costs[state] = 1e30 if state else 0.0
@@ -64,7 +65,7 @@ def _search(
                 size = min(abs(np.float64(coefficients[t, slot, bins[i]])), 2.0 * MAX_INDEX - 4)
                 size_class, shift = classify(row[1, i], row[2, i], left, recent)
                 for odd in range(2):
-                    below = int((size + odd) / 2)
+                    below = np.int64((size + odd) / 2)
                     for index in range(below, below + 2):
                         error = size - (SMALLEST_VALUE if odd and index == 1 else max(2 * index - odd, 0))
                         price = prices[size_class, 2 if shift else odd, min(index >> shift, UNARY)]

@@ -55,24 +55,11 @@ def step_shapes(masking: Floats, hearing: Hearing, zone: Zone) -> Floats:
 
     An error counts by its ratio to the masker, but a little more where that is loud. The 1 bounds the squared error.
     """
-    shapes = np.empty_like(masking)
-    curves = from_code(hearing.sensitivities, CURVE_DIVISIONS), from_code(hearing.thresholds, CURVE_DIVISIONS)
-    for axis, out in zip(masking, shapes, strict=True):
-        _shape(axis, *curves, smoothing(zone), out)
-    return shapes
-
-
-@leaf
-def _shape(masking: Floats, sensitivities: Floats, thresholds: Floats, shares: Floats, out: Floats) -> None:
-    bands, frames = masking.shape
-    for f in range(bands):
-        for t in range(frames):
-            root = np.sqrt(masking[f, t] + thresholds[f])
-            out[f, t] = 1 / (root * np.sqrt(root))
-    spread_over_bands(out, shares)
-    for f in range(bands):
-        for t in range(frames):
-            out[f, t] = 1 / np.sqrt(1 + sensitivities[f] * out[f, t])
+    roots, shares = np.sqrt(masking + from_code(hearing.thresholds, CURVE_DIVISIONS)[:, None]), smoothing(zone)
+    weights = 1 / (roots * np.sqrt(roots))
+    for axis in weights:
+        spread_over_bands(axis, shares)
+    return 1 / np.sqrt(1 + from_code(hearing.sensitivities, CURVE_DIVISIONS)[:, None] * weights)
 
 
 def zone_posterior(model: EarModel, part: ZoneModel, step_codes: Ints) -> Posterior:
