@@ -13,6 +13,8 @@ from iss_codec.support.arrays import Floats
 from iss_codec.support.signal import Signal
 
 _MOST_OPEN = 12
+_MOST_IN_PLACE = 72
+"""Such a file takes little memory, and at most two of the 256 descriptors that some systems allow."""
 _MOST_CACHED_BYTES = 1 << 30
 """An encoder reads a stem several times, so FLAC is decoded only once while there is room to spare."""
 
@@ -20,8 +22,8 @@ _MOST_CACHED_BYTES = 1 << 30
 class Shelf:
     """Opens signals until `resources` closes.
 
-    The first few stay open. Of the others, a file that can be read in place is opened again for each read, and all
-    else is decoded at once into one temporary file.
+    The first few stay open, and more if they can be read in place. Of the others, such a file is opened again for each
+    read, and all else is decoded at once into one temporary file.
     """
 
     def __init__(self, resources: ExitStack) -> None:
@@ -46,12 +48,13 @@ class Shelf:
         """Return the signal that `make` opens, which is all of `path` if that is given."""
         with ExitStack() as own:
             signal = make(own)
-            if self._count < _MOST_OPEN:
+            in_place = None if isinstance(signal, SpooledSignal) else path
+            if self._count < (_MOST_IN_PLACE if in_place else _MOST_OPEN):
                 self._count += 1
                 self._resources.enter_context(own.pop_all())
                 return signal
-            if path and not isinstance(signal, SpooledSignal):
-                return _Reopened(path, signal)
+            if in_place:
+                return _Reopened(in_place, signal)
             if signal.channels not in self._spools:
                 self._spools[signal.channels] = Spool(self._resources, signal.channels)
             return _Stored(self._spools[signal.channels], signal)

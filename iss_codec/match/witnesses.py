@@ -12,6 +12,7 @@ import numpy as np
 from iss_codec.match.probes import read_mono
 from iss_codec.support.arrays import Complexes, Floats, Ints
 from iss_codec.support.signal import Signal
+from iss_codec.support.threads import ordered_map
 
 SIZE = 5
 BANDS = 12
@@ -57,8 +58,8 @@ def choose_witnesses(mixture: Signal, stems: Sequence[Signal], side: bool, level
     starts = np.linspace(0, mixture.length - size, count).astype(np.int64) // _UNIT * _UNIT
     mixed = _spectra(mixture, side, starts) / level
     decibels = _decibels(mixed, edges)
-    for index, stem in enumerate(stems):
-        rest = mixed - _share(_spectra(stem, side, starts), mixed, edges)
+    for index, own in enumerate(ordered_map(lambda stem: _spectra(stem, side, starts), stems)):
+        rest = mixed - _share(own, mixed, edges)
         drops = np.where(decibels >= _QUIETEST_DB, decibels - _decibels(rest, edges), 0)
         frame = int(np.minimum(drops.max(axis=1), _AMPLE_DROP_DB).argmax())
         band = int(drops[frame].argmax())

@@ -10,6 +10,7 @@ from iss_codec.bitstream import limits
 from iss_codec.encoder.ear import cell_costs, walk_search
 from iss_codec.encoder.ear.listener import plan_zones
 from iss_codec.encoder.ear.log_fit import Schedule, fit_log_factors
+from iss_codec.encoder.ear.log_problem import LogProblem, Products
 from iss_codec.model.ear.spectrogram import relative_variances
 from iss_codec.model.prior import directions
 from iss_codec.model.structure import Header
@@ -22,19 +23,39 @@ def test_the_rough_logarithm_is_within_its_bound():
 
 
 @given(seeds)
-def test_the_walk_is_the_cheapest_of_all(seed):
-    rng, prices = np.random.default_rng(seed), walk_search.difference_prices(None)
-    denominator = rng.uniform(1, 12, 4).astype(np.float32)
-    numerator = denominator * rng.uniform(-1, 1, 4).astype(np.float32)
+def test_each_walk_is_the_cheapest_of_all(seed):
+    rng = np.random.default_rng(seed)
+    units, before = np.array([[0.5], [0.7]]), rng.integers(-1, 2, (2, 4))
+    denominators = rng.uniform(1, 12, (2, 4)).astype(np.float32)
+    numerators = denominators * rng.uniform(-1, 1, (2, 4)).astype(np.float32)
 
-    def costs(walks):
-        bits = prices[np.diff(walks, prepend=0) + walk_search.WIDEST].sum(axis=-1)
-        x = 0.5 * walks
-        return (denominator * x * x / 2 - numerator * x + walk_search.PULL * abs(walks)).sum(axis=-1) + bits, bits
+    def costs(row, walks):
+        prices = walk_search.difference_prices(before[row : row + 1])[0]
+        bits, x = prices[np.diff(walks, prepend=0) + walk_search.WIDEST].sum(axis=-1), units[row] * walks
+        errors = denominators[row] * x * x / 2 - numerators[row] * x
+        return (errors + walk_search.PULL * abs(walks)).sum(axis=-1) + bits, bits
 
-    levels, price = walk_search.cheapest_walk(numerator, denominator, 0.5, prices)
-    least = costs(np.array(list(product(range(-3, 4), repeat=4))))[0].min()
-    assert costs(levels) == pytest.approx((least, price), abs=1e-3)
+    levels, totals = walk_search.cheapest_walks(numerators, denominators, units, before)
+    for row in range(2):
+        least = costs(row, np.array(list(product(range(-3, 4), repeat=4))))[0].min()
+        assert costs(row, levels[row]) == pytest.approx((least, totals[row]), abs=1e-3)
+
+
+@given(seeds)
+def test_the_terms_of_some_sources_are_their_formulas_and_an_exchange_leaves_the_others(seed):
+    rng, sources = np.random.default_rng(seed), np.array([0, 2])
+    weights, residuals = rng.uniform(0, 1, (2, 3, 2, 5, 37)).astype(np.float32)
+    bases, gains = rng.normal(size=(2, 2, 2, 5)).astype(np.float32), rng.normal(size=(2, 2, 37)).astype(np.float32)
+    problem, old = LogProblem(weights, residuals.copy()), Products(sources, bases[0], gains[0])
+    b, g = bases[..., None], gains[:, :, None, None]
+    w, rest = weights[sources], residuals[sources] + b[0] * g[0]
+    np.testing.assert_allclose(problem.gain_terms(old), np.sum([w * rest * b[0], w * b[0] ** 2], (2, 3)), atol=1e-4)
+    np.testing.assert_allclose(
+        problem.basis_terms(old, gains[1]), np.sum([w * rest * g[1], w * g[1] ** 2], 4), atol=1e-4
+    )
+    problem.exchange(old, bases[1], gains[1])
+    residuals[sources] = rest - b[1] * g[1]
+    np.testing.assert_allclose(problem.residuals, residuals, atol=1e-5)
 
 
 def random_cells(rng, powers):

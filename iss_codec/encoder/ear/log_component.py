@@ -1,16 +1,21 @@
-"""One component of a log spectrogram, improved against a weighted squared error with or without rounding."""
+"""One component of each source's log spectrogram, improved against a weighted squared error with or without rounding.
+
+The sources do not affect each other here. They go through numpy together because their rows are short: one at a time,
+most of the work would be Python's, and other threads would wait for it.
+"""
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from iss_codec.bitstream.ear.log_factors import MAX_SCALE, MIN_SCALE
-from iss_codec.encoder.ear.walk_search import NAT_PRICE, cheapest_walk, difference_prices
-from iss_codec.encoder.fit.solvers import add_outer, basis_terms, gain_terms
+from iss_codec.encoder.ear.log_problem import LogProblem, Products
+from iss_codec.encoder.ear.walk_search import NAT_PRICE, cheapest_walks
 from iss_codec.model.ear.spectrogram import DIVISIONS
 from iss_codec.model.scale import SCALE_DIVISIONS, from_code, to_code
-from iss_codec.support.arrays import Floats, Ints
+from iss_codec.support.arrays import Bools, Floats, Ints
 
 NEPERS = math.log(2) / DIVISIONS
 """What a scale of 1 adds to the natural logarithm of a variance."""
@@ -23,109 +28,95 @@ MOST_LEVELS = 200
 RIDGE = 1e-3
 
 
-def _mean(row: Floats) -> float:
-    """On rows this short, `mean` spends most of its time in Python, and other threads wait for it."""
-    return float(np.add.reduce(row)) / len(row)
+def _mean(rows: Floats) -> Floats:
+    """Return [A, 1]. `mean` itself spends most of its time in Python."""
+    return np.add.reduce(rows, axis=1, keepdims=True) / rows.shape[1]
 
 
-def _peak(row: Floats) -> float:
-    return float(np.maximum.reduce(np.abs(row)))
+def _peak(rows: Floats) -> Floats:
+    return np.maximum.reduce(np.abs(rows), axis=1, keepdims=True)
 
 
 def _solve(numerator: Floats, denominator: Floats) -> Floats:
     return numerator / (denominator + (RIDGE * _mean(denominator) + 1e-12))
 
 
-def _choose_unit(numerator: Floats, denominator: Floats) -> float:
-    """Return the step u at which a finer one's bits would just cancel its gain: den u^2 = COARSENESS nats."""
-    largest = _peak(_solve(numerator, denominator))
-    return max(math.sqrt(COARSENESS * NAT_PRICE) / (_mean(np.sqrt(denominator)) + 1e-6), largest / MOST_LEVELS)
+def _choose_units(numerator: Floats, denominator: Floats) -> Floats:
+    """Return the steps u [A, 1] at which a finer one's bits would just cancel its gain: den u^2 = COARSENESS nats."""
+    usual = math.sqrt(COARSENESS * NAT_PRICE) / (_mean(np.sqrt(denominator)) + 1e-6)
+    return np.maximum(usual, _peak(_solve(numerator, denominator)) / MOST_LEVELS, dtype=np.float64)
+
+
+def _shared_terms(numerator: Floats, denominator: Floats, bases: Floats) -> tuple[Floats, Floats]:
+    """Return the terms [A, F] for moving both axes of the bases together."""
+    return np.add.reduce(numerator - denominator * (bases - bases[:, :1]), axis=1), np.add.reduce(denominator, axis=1)
+
+
+class Levels(NamedTuple):
+    """Rounded products. The second axis is a difference from the first, so a stem that keeps its image pays once."""
+
+    bases: Ints  # [A, C, F]
+    gains: Ints  # [A, T]
+    scales: Ints  # [A]
 
 
 @dataclass(eq=False)
 class LogComponent:
-    """basis [C, F] x gain [T], in nepers. Updates keep the caller's residuals [C, F, T] up to date.
+    """A product for each source in which the component still pays. Updates keep the problem's residuals up to date."""
 
-    The second axis is sent as a difference from the first, so a stem that keeps its image pays for one spectrum.
-    """
+    products: Products
+    levels: Levels | None = None
 
-    basis: Floats
-    gain: Floats
-    basis_levels: Ints | None = None
-    gain_levels: Ints | None = None
-    scale: int = STEADY_SCALE
-
-    def add_to(self, values: Floats, sign: float = 1.0) -> None:
-        add_outer(_rows(values), self.basis.ravel(), self.gain[None], sign)
-
-    def update_steady(self, weights: Floats, residuals: Floats, rounded: bool) -> None:
-        """Solve for the basis of a component whose gain is 1 throughout. Every band gets its level, heard or not."""
-        self.add_to(residuals)
-        numerator, denominator = self._basis_terms(weights, residuals)
-        unit = float(from_code(self.scale, SCALE_DIVISIONS)) * NEPERS
-        self.basis = np.clip(numerator / denominator, -30, 30)
+    def update_steady(self, problem: LogProblem, rounded: bool) -> None:
+        """Solve for the bases of a component whose gain is 1 throughout. Every band gets its level, heard or not."""
+        old, unit = self.products, float(from_code(STEADY_SCALE, SCALE_DIVISIONS)) * NEPERS
+        bases = np.clip(np.divide(*problem.basis_terms(old, old.gains)), -30, 30)
         if rounded:
-            levels = np.rint(self.basis / unit).astype(np.int32)
-            self.basis_levels, self.basis = np.diff(levels, axis=0, prepend=0), (levels * unit).astype(np.float32)
-        self.add_to(residuals, -1.0)
+            levels = np.rint(bases / unit).astype(np.int32)
+            bases, scales = (levels * unit).astype(np.float32), np.full(len(bases), STEADY_SCALE)
+            self.levels = Levels(np.diff(levels, axis=1, prepend=0), old.gains.astype(np.int32), scales)
+        self.products = problem.exchange(old, bases, old.gains)
 
-    def update(self, weights: Floats, residuals: Floats) -> bool:
-        """Solve for the gain, then the basis. Return whether anything is left of the component."""
-        self.add_to(residuals)
-        gain = _solve(*self._gain_terms(weights, residuals))
-        if not (peak := _peak(gain)):
-            return False
-        self.gain = gain / peak
-        numerator, denominator = self._basis_terms(weights, residuals)
-        terms = self._shared_terms(numerator, denominator)
-        self.basis[:] = first = _solve(*terms)
-        self.basis[1:] += (numerator[1:] - denominator[1:] * first) / (
-            denominator[1:] + (0.02 * _mean(terms[1]) + 1e-12)
-        )
-        self.add_to(residuals, -1.0)
-        return True
+    def update(self, problem: LogProblem) -> None:
+        """Solve for the gains, then the bases."""
+        old = self.products
+        gains = _solve(*problem.gain_terms(old))
+        peaks = _peak(gains)
+        gains /= np.where(peaks, peaks, 1)
+        numerator, denominator = problem.basis_terms(old, gains)
+        terms = _shared_terms(numerator, denominator, old.bases)
+        first, ridge = _solve(*terms)[:, None], 0.02 * _mean(terms[1])[:, None] + 1e-12
+        bases = first + (numerator - denominator * first) / (denominator + ridge)
+        bases[:, :1] = first
+        self._keep(peaks[:, 0] > 0, problem, bases, gains)
 
-    def quantise(self, weights: Floats, residuals: Floats) -> bool:
-        """Solve for the cheapest levels. Return whether the component pays for them."""
-        self.add_to(residuals)
-        terms = self._gain_terms(weights, residuals)
-        gain_unit = _choose_unit(*terms)
-        self.gain_levels, price = cheapest_walk(*terms, gain_unit, difference_prices(self.gain_levels))
-        self.gain = (self.gain_levels * gain_unit).astype(np.float32)
+    def quantise(self, problem: LogProblem) -> None:
+        """Solve for the cheapest levels, and leave the sources in which the component does not pay for them."""
+        old, before = self.products, self.levels
+        terms = problem.gain_terms(old)
+        gain_units = _choose_units(*terms)
+        gain_levels, prices = cheapest_walks(*terms, gain_units, before.gains if before else None)
+        gains = (gain_levels * gain_units).astype(np.float32)
 
-        numerator, denominator = self._basis_terms(weights, residuals)
-        terms = self._shared_terms(numerator, denominator)
-        scale = to_code(_choose_unit(*terms) * gain_unit / NEPERS, SCALE_DIVISIONS)
-        self.scale = min(max(int(scale), MIN_SCALE), MAX_SCALE)
-        unit, rows = float(from_code(self.scale, SCALE_DIVISIONS)) * NEPERS / gain_unit, list[Ints]()
-        for axis in range(len(self.basis)):
+        numerator, denominator = problem.basis_terms(old, gains)
+        top, bottom = _shared_terms(numerator, denominator, old.bases)
+        scales = to_code(_choose_units(top, bottom) * gain_units / NEPERS, SCALE_DIVISIONS).clip(MIN_SCALE, MAX_SCALE)
+        units, levels = from_code(scales, SCALE_DIVISIONS) * NEPERS / gain_units, np.empty(old.bases.shape, np.int32)
+        for axis in range(old.bases.shape[1]):
             if axis:
-                terms = (numerator[1] - denominator[1] * unit * rows[0]).astype(np.float32), denominator[1]
-            prices = difference_prices(None if self.basis_levels is None else self.basis_levels[axis])
-            levels, row_price = cheapest_walk(*terms, unit, prices)
-            rows.append(levels)
-            price += row_price
-        self.basis_levels = np.array(rows)
-        self.basis = (np.add.accumulate(self.basis_levels) * unit).astype(np.float32)
-        if (self.basis * (numerator - denominator * self.basis / 2)).sum() < price + SCALE_NATS:
-            return False
-        self.add_to(residuals, -1.0)
-        return True
+                bottom = denominator[:, 1].copy()
+                top = (numerator[:, 1] - bottom * units * levels[:, 0]).astype(np.float32)
+            levels[:, axis], price = cheapest_walks(top, bottom, units, before.bases[:, axis] if before else None)
+            prices += price
+        bases = (np.add.accumulate(levels, axis=1) * units[:, None]).astype(np.float32)
+        self.levels = Levels(levels, gain_levels, scales[:, 0])
+        savings = np.add.reduce(bases * (numerator - denominator * bases / 2), axis=(1, 2))
+        self._keep(savings >= prices + SCALE_NATS, problem, bases, gains)
 
-    def _gain_terms(self, weights: Floats, residuals: Floats) -> tuple[Floats, Floats]:
-        """Return (sum w r b, sum w b^2), each [T]. With time last, the NMF's two kernels swap their parts."""
-        numerator, denominator = basis_terms(_rows(weights), _rows(residuals), self.basis.ravel())
-        return numerator[0], denominator[0]
-
-    def _basis_terms(self, weights: Floats, residuals: Floats) -> tuple[Floats, Floats]:
-        """Return (sum w r g, sum w g^2), each [C, F]."""
-        numerator, denominator = gain_terms(_rows(weights), _rows(residuals), self.gain[None])
-        return numerator.reshape(self.basis.shape), denominator.reshape(self.basis.shape)
-
-    def _shared_terms(self, numerator: Floats, denominator: Floats) -> tuple[Floats, Floats]:
-        """Return the terms [F] for moving both axes together."""
-        return np.add.reduce(numerator - denominator * (self.basis - self.basis[0])), np.add.reduce(denominator)
-
-
-def _rows(values: Floats) -> Floats:
-    return values.reshape(1, -1, values.shape[-1])
+    def _keep(self, chosen: Bools, problem: LogProblem, bases: Floats, gains: Floats) -> None:
+        """Take on new products in the chosen sources, and leave the others."""
+        bases[~chosen] = 0
+        self.products = problem.exchange(self.products, bases, gains)
+        if not chosen.all():
+            self.products = Products(self.products.sources[chosen], bases[chosen], gains[chosen])
+            self.levels = Levels(*(part[chosen] for part in self.levels)) if self.levels else None

@@ -7,6 +7,7 @@ import numpy as np
 
 from iss_codec.encoder.ear.cell_costs import Cells, linearise
 from iss_codec.encoder.ear.log_component import LogComponent
+from iss_codec.encoder.ear.log_problem import LogProblem, Products
 from iss_codec.model.ear.zones import LogFactors
 from iss_codec.support.arrays import Floats, Ints
 
@@ -28,46 +29,53 @@ def fit_log_factors(cells: Cells, angles: Sequence[Ints], schedule: Schedule) ->
     weights, residuals, model = np.empty((3, *cells.powers.shape), np.float32)
     linearise(cells, cells.powers, weights, residuals)
     np.log(cells.powers + np.float32(0.02) * cells.maskers + np.float32(0.1) * cells.faintest[:, None], out=residuals)
-    by_source = [array.reshape(len(angles), -1, bands, frames) for array in (weights, residuals, model)]
-    sources = [_SourceLogs(schedule.components, *arrays) for arrays in zip(*by_source, strict=True)]
+    shape = len(angles), -1, bands, frames
+    problem = LogProblem(weights.reshape(shape), residuals.reshape(shape))
+    steady, *components = _first_components(problem, schedule.components)
     for stage in range(-schedule.rounds, schedule.rounded_rounds):
         if stage > 1 - schedule.rounds:
-            for source in sources:
-                source.render()
+            _render([steady, *components], model.reshape(shape))
             linearise(cells, model, weights, residuals)
-        for source in sources:
-            source.improve(rounded=stage >= 0)
-    return [source.factors(own) for source, own in zip(sources, angles, strict=True)]
+        for component in components:
+            (component.quantise if stage >= 0 else component.update)(problem)
+        components = [component for component in components if len(component.products.sources)]
+        steady.update_steady(problem, rounded=stage >= 0)
+    return [_factors([steady, *components], source, own) for source, own in enumerate(angles)]
 
 
-class _SourceLogs:
-    """One source's components, and its views [C, F, T] of the zone's weights, residuals and model."""
+def _first_components(problem: LogProblem, count: int) -> list[LogComponent]:
+    """Return the steady component, and principal ones with no gain yet. The residuals hold the truth's logarithm."""
+    sources, channels, bands, frames = problem.weights.shape
+    everyone, shape = np.arange(sources), (sources, channels, bands)
+    steady = LogComponent(Products(everyone, np.zeros(shape, np.float32), np.ones((sources, frames), np.float32)))
+    steady.update_steady(problem, rounded=False)
+    weighted = (np.sqrt(problem.weights) * problem.residuals).reshape(sources, -1, frames)
+    vectors = np.linalg.eigh((weighted @ weighted.mT).astype(np.float64))[1].transpose(2, 0, 1)[::-1]
+    usual = np.sqrt(problem.weights.mean(axis=3))
+    bases = vectors[: min(count, frames - 1)].reshape(-1, *shape) / (usual + 0.1 * usual.mean((1, 2), keepdims=True))
+    bases = np.ascontiguousarray(bases / np.abs(bases).max(axis=(2, 3), keepdims=True), np.float32)
+    return [steady, *(LogComponent(Products(everyone, own, np.zeros((sources, frames), np.float32))) for own in bases)]
 
-    def __init__(self, count: int, weights: Floats, residuals: Floats, model: Floats) -> None:
-        """The residuals hold the truth's logarithm."""
-        self._problem, self._model = (weights, residuals), model
-        shape, frames = weights.shape[:2], weights.shape[2]
-        self._steady = LogComponent(np.zeros(shape, np.float32), np.ones(frames, np.float32))
-        self._steady.update_steady(weights, residuals, rounded=False)
-        weighted = (np.sqrt(weights) * residuals).reshape(-1, frames)
-        vectors = np.linalg.eigh((weighted @ weighted.T).astype(np.float64))[1].T[::-1][: min(count, frames - 1)]
-        usual = np.sqrt(weights.mean(axis=2))
-        bases = (vectors.reshape(-1, *shape) / (usual + 0.1 * usual.mean())).astype(np.float32)
-        self._components = [LogComponent(basis / np.abs(basis).max(), np.zeros(frames, np.float32)) for basis in bases]
 
-    def render(self) -> None:
-        self._model[:] = self._steady.basis[..., None]
-        for component in self._components:
-            component.add_to(self._model)
-        np.exp(np.clip(self._model, -LARGEST_LOG, LARGEST_LOG, out=self._model), out=self._model)
+def _render(components: list[LogComponent], out: Floats) -> None:
+    """Write exp(sum basis gain) to out [S, C, F, T]."""
+    count, (sources, channels, bands, frames) = len(components), out.shape
+    bases, gains = (
+        np.zeros((sources, count, channels, bands), np.float32),
+        np.zeros((sources, count, frames), np.float32),
+    )
+    for number, products in enumerate(component.products for component in components):
+        bases[products.sources, number], gains[products.sources, number] = products.bases, products.gains
+    np.matmul(bases.reshape(sources, count, -1).mT, gains, out=out.reshape(sources, -1, frames))
+    np.exp(np.clip(out, -LARGEST_LOG, LARGEST_LOG, out=out), out=out)
 
-    def improve(self, rounded: bool) -> None:
-        step = LogComponent.quantise if rounded else LogComponent.update
-        self._components = [each for each in self._components if step(each, *self._problem)]
-        self._steady.update_steady(*self._problem, rounded)
 
-    def factors(self, angles: Ints) -> LogFactors:
-        components = [self._steady, *self._components]
-        gains = np.array([each.gain_levels for each in self._components], np.int32).reshape(-1, len(self._steady.gain))
-        bases, scales = np.array([each.basis_levels for each in components]), [each.scale for each in components]
-        return LogFactors(bases, gains, np.array(scales), angles)
+def _factors(components: list[LogComponent], source: int, angles: Ints) -> LogFactors:
+    """Gather one source's levels. The steady component comes first, and its gain is not sent."""
+    own = [
+        [part[place] for part in component.levels or ()]
+        for component in components
+        for place in np.flatnonzero(component.products.sources == source)
+    ]
+    bases, gains, scales = map(np.array, zip(*own, strict=True))
+    return LogFactors(bases, gains[1:], scales, angles)
