@@ -19,7 +19,7 @@ USUAL_RATE = 44100
 ZONES = [(2048, 700.0, 3.1), (512, 2800.0, 1.8), (256, math.inf, 1.1)]
 """(hop at the usual rate, top in Hz, bands to an ERB). The ear resolves pitch at the bottom and time at the top."""
 ONE_ZONE = [(1024, math.inf, 2.0)]
-ONE_ZONE_KBPS = 56.0
+ONE_ZONE_KBPS = 96.0
 """From this rate for each stem, noise is too faint for its timing to matter, and what leaks between zones does."""
 SENSITIVITY, CORNER_HZ, SLOPE = 120.0, 400.0, 1.3
 TOP_HZ = 18000.0
