@@ -112,6 +112,7 @@ def measure(song: LoadedSong, tune: str) -> dict[str, float]:
 
 def measure_effort(song: LoadedSong, tune: str, effort: int) -> tuple[float, float]:
     """Return the tuning's own measure, and the CPU time of encoding over the song's length."""
+    encode(song, song.stems[..., : song.rate], tune=tune, effort=effort)  # Loads the kernels.
     start = time.process_time()
     data = encode(song, song.stems, tune=tune, effort=effort)
     cost = (time.process_time() - start) * song.rate / song.stems.shape[-1]
