@@ -13,8 +13,8 @@ from iss_codec.support.arrays import Floats
 from iss_codec.support.signal import Signal
 
 _MOST_OPEN = 12
-_MOST_IN_PLACE = 72
-"""Such a file takes little memory, and at most two of the 256 descriptors that some systems allow."""
+_MOST_IN_PLACE = 32
+"""A file that is read in place takes little memory, so more of them stay open."""
 _MOST_CACHED_BYTES = 1 << 30
 """An encoder reads a stem several times, so FLAC is decoded only once while there is room to spare."""
 
