@@ -35,7 +35,7 @@ print(json.dumps([ahead, compiled()]))
 def test_the_rehearsals_leave_nothing_to_compile_and_compile_each_kernel_once():
     ahead, used = json.loads(subprocess.run([sys.executable, "-c", CENSUS], capture_output=True, check=True).stdout)
     assert ahead == used
-    assert len({line.split()[0] for line in used}) == len(used) > 15
+    assert len({line.split()[0] for line in used}) == len(used) > 17
 
 
 @pytest.mark.skipif("NUMBA_DISABLE_JIT" in os.environ, reason="nothing is compiled")
