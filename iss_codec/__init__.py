@@ -10,8 +10,10 @@ from iss_codec.support.errors import FormatError, IssError, WrongMixtureError
 
 if TYPE_CHECKING:
     from iss_codec.api.decoding import decode, info
-    from iss_codec.api.encoding import Encoded, encode
-    from iss_codec.separation.api import SourceModel, separate, train
+    from iss_codec.api.encoding import encode
+    from iss_codec.encoder.song import Encoded
+    from iss_codec.separation.api import separate, train
+    from iss_codec.separation.hmm.source_model import SourceModel
 
 _HOMES = {
     **dict.fromkeys(("Encoded", "encode"), "iss_codec.api.encoding"),

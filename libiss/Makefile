@@ -83,7 +83,7 @@ build/fuzzer: $(SOURCES) checks/fuzz.c $(HEADERS) Makefile
 
 # Starts from the conformance vectors. What it finds lands in build/, and `build/fuzzer FILE` runs that again.
 fuzz: build/fuzzer
-	rm -rf build/corpus && mkdir build/corpus && cp ../tests/vectors/*.iss ../tests/master/vectors/*.iss build/corpus
+	rm -rf build/corpus && mkdir build/corpus && cp ../tests/vectors/*.iss ../tests/remix/vectors/*.iss build/corpus
 	build/fuzzer -seed=$(SEED) -runs=$(RUNS) -max_len=2048 -timeout=60 -verbosity=0 -print_final_stats=1 \
 	    -artifact_prefix=build/ build/corpus
 

@@ -1,6 +1,6 @@
 """Write the conformance vectors for mastered stems that a folder lacks. Released ones are never replaced.
 
-python -m tools.master_vectors tests/master/vectors
+python -m tools.master_vectors tests/remix/vectors
 """
 
 import argparse
@@ -14,8 +14,8 @@ import soundfile
 
 import iss_codec
 from iss_codec.bitstream.container import read_container, write_container
-from iss_codec.bitstream.master_chunk import write_mastering
-from iss_codec.model.mastering import MasterGrid, Mastering
+from iss_codec.remix.chunk import write_mastering
+from iss_codec.remix.parameters import MasterGrid, Mastering
 from iss_codec.support.arrays import Floats
 from iss_codec.synthetic import synthesise_song
 from tools.masterings import limited

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from enum import IntFlag
 from itertools import accumulate
 
-from iss_codec.bitstream.fields import FieldReader, FieldWriter, check_range, corrupt
 from iss_codec.bitstream.limits import MAX_CHUNKS, MAX_SEGMENT_LENGTH, MAX_SEGMENT_SAMPLES, MAX_SEGMENTS, SEGMENT_UNIT
-from iss_codec.bitstream.master_chunk import read_mastering
-from iss_codec.model.mastering import Mastering
 from iss_codec.model.structure import Header
+from iss_codec.remix.chunk import read_mastering
+from iss_codec.remix.parameters import Mastering
 from iss_codec.support import limits
+from iss_codec.support.bitfields import FieldReader, FieldWriter, check_range, corrupt
 from iss_codec.support.errors import FormatError
 
 MAGIC = b"\x89ISS"
@@ -147,7 +147,8 @@ def read_container(data: bytes) -> Container:
     sizes = [fields.golomb(_SEGMENT_ORDER) + CHECKSUM_BYTES for _ in range(segments)]
     colours, mastering = _read_chunks(fields, stems)
     header = Header(rate, channels, length, segment_length, names, colours, fingerprint, mastering)
-    return Container(data, header, Tool(tools), tuple(accumulate(sizes, initial=end)), read_mastering(header))
+    parameters = None if mastering is None else read_mastering(mastering, stems, rate, channels, length)
+    return Container(data, header, Tool(tools), tuple(accumulate(sizes, initial=end)), parameters)
 
 
 def _seal(data: bytes) -> bytes:

@@ -1,8 +1,8 @@
 """The fields of a segment's gates."""
 
-from iss_codec.bitstream.fields import FieldReader, FieldWriter, check_range
 from iss_codec.bitstream.limits import most_gates
 from iss_codec.model.segment import GATE_GRID, MAX_SHARE, OVERLAP, Gate
+from iss_codec.support.bitfields import FieldReader, FieldWriter, check_range
 
 _KIND_BITS = 2
 _SHARE_BITS = MAX_SHARE.bit_length()

@@ -9,7 +9,6 @@ from iss_codec.bitstream import factors, limits
 from iss_codec.bitstream.arithmetic import Coder
 from iss_codec.bitstream.container import TOOL_BITS, Container, Tool, read_tools
 from iss_codec.bitstream.ear.zoned_payload import EarOutline, read_ear_outline, read_ear_segment
-from iss_codec.bitstream.fields import FieldReader, FieldWriter, check_range, corrupt
 from iss_codec.bitstream.gates import read_gates, write_gates
 from iss_codec.bitstream.refinement import read_refinement, write_refinement
 from iss_codec.bitstream.runs import read_runs, write_runs
@@ -20,6 +19,7 @@ from iss_codec.model.posterior import posterior
 from iss_codec.model.scale import MAX_OCTAVES, STEP_DIVISIONS
 from iss_codec.model.segment import Gate, Segment, Waveform
 from iss_codec.model.structure import GROUPS, BinaryFactors, Factors, Grid, LevelFactors, Model, Refinement
+from iss_codec.support.bitfields import FieldReader, FieldWriter, check_range, corrupt
 
 _BAND_BITS, _STEP_BITS, _CUTOFF_BITS = 10, 15, 4
 _COUNT_ORDER = 2

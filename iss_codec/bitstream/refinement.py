@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from iss_codec.bitstream.fields import FieldReader, FieldWriter, check_range
 from iss_codec.bitstream.limits import most_iterations
 from iss_codec.model.structure import Grid, Refinement
 from iss_codec.nmf.constraints import TARGET_BITS, Constraint, Measure, Side
 from iss_codec.nmf.guided import WEIGHTS
+from iss_codec.support.bitfields import FieldReader, FieldWriter, check_range
 
 _ITERATION_BITS, _BETA_BITS, _FLOOR_BITS, _POWER_BITS, _WEIGHT_BITS = 8, 2, 2, 2, 4
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
-from iss_codec.bitstream.fields import corrupt
 from iss_codec.model.structure import BinaryFactors, Grid
 from iss_codec.support.arrays import Ints
+from iss_codec.support.bitfields import corrupt
 from iss_codec.support.jit import leaf
 
 _POINT, _RANGE, _POSITION = range(3)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from iss_codec.bitstream.arithmetic import Coder, code_mixed, code_raw
-from iss_codec.bitstream.fields import check_range
 from iss_codec.support.arrays import Floats, Ints
+from iss_codec.support.bitfields import check_range
 from iss_codec.support.jit import leaf
 
 MAX_WIDTH = 16

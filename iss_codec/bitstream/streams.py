@@ -3,8 +3,8 @@
 import numpy as np
 
 from iss_codec.bitstream.container import Tool
-from iss_codec.bitstream.fields import FieldReader, FieldWriter, check_range
 from iss_codec.bitstream.limits import MIN_HOP
+from iss_codec.support.bitfields import FieldReader, FieldWriter, check_range
 
 LAYERS = ("fields", "factors", "equaliser", "refinement", "correction", "waveform", "gates")
 _HOP_BITS, _SIZE_ORDER = 3, 8

@@ -11,7 +11,7 @@ from typing import Protocol
 import iss_codec
 from iss_codec.catalogue.ledger import Item, Ledger, digest, file_digest
 from iss_codec.catalogue.workers import Call, Failure, Outcomes, attempt
-from iss_codec.delivery.collection import song_files
+from iss_codec.ingest.collection import song_files
 from iss_codec.metrics.scores import Json
 
 

@@ -18,7 +18,7 @@ from iss_codec.catalogue.run import Job, Tally, run_catalogue
 from iss_codec.catalogue.workers import run_locally
 from iss_codec.cli.console import add_output, note, printable
 from iss_codec.cli.encode import add_settings, settings_from
-from iss_codec.delivery.collection import name_songs
+from iss_codec.ingest.collection import name_songs
 from iss_codec.report.text import figure_text, table
 
 

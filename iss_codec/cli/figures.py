@@ -13,8 +13,8 @@ import math
 from pathlib import Path
 
 from iss_codec.cli.console import add_output, note, printable, progress_bar
-from iss_codec.delivery.collection import name_songs
 from iss_codec.encoder.paper.sources import PAPER_SIZES
+from iss_codec.ingest.collection import name_songs
 from iss_codec.metrics.scores import Json
 from iss_codec.report.paper.drawings import figure_3, figure_4
 from iss_codec.report.paper.experiments import PLAIN, Study

@@ -5,16 +5,16 @@ from functools import partial
 
 import numpy as np
 
+from iss_codec.alignment.align import align
 from iss_codec.bitstream.container import Container, Tool, read_container
 from iss_codec.bitstream.limits import MAX_SEGMENT_SAMPLES
 from iss_codec.bitstream.payload import read_outline, read_segment
 from iss_codec.decoder.overflow import finite_blocks, quietly
 from iss_codec.decoder.overlap import fold_ends, read_extended
 from iss_codec.decoder.synthesis import synthesise
-from iss_codec.master.chain import mix_down
-from iss_codec.master.stream import master_range
-from iss_codec.match.align import align
 from iss_codec.model.segment import OVERLAP
+from iss_codec.remix.chain import mix_down
+from iss_codec.remix.stream import master_range
 from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import FormatError, IssError
 from iss_codec.support.names import distinct

@@ -5,7 +5,7 @@ from dataclasses import replace
 from iss_codec.encoder.rate.minimal import minimal_payloads
 from iss_codec.encoder.settings import DEFAULT_KBPS_PER_STEM
 from iss_codec.encoder.task import Task
-from iss_codec.master.fitting import fit_master
+from iss_codec.remix.fitting import fit_master
 
 SHARE = 1 / 16
 """Of the bytes that the budget has beyond the smallest file. With no budget, the default rate's counts."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from iss_codec.alignment import fingerprint
 from iss_codec.bitstream.container import read_container, write_container
 from iss_codec.bitstream.limits import MAX_SEGMENT_SAMPLES, SEGMENT_UNIT
 from iss_codec.decoder.song import decode_range
@@ -19,7 +20,6 @@ from iss_codec.encoder.rate.sdr_draft import SdrDraft
 from iss_codec.encoder.rate.target import meet_targets
 from iss_codec.encoder.settings import DEFAULT_KBPS_PER_STEM, Settings
 from iss_codec.encoder.task import Task
-from iss_codec.match import fingerprint
 from iss_codec.model.structure import Header
 from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import IssError, RateTooLowError

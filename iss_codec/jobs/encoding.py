@@ -11,9 +11,9 @@ from iss_codec.audio.read import open_audio
 from iss_codec.audio.spool import BLOCK
 from iss_codec.audio.write import open_writer
 from iss_codec.decoder.song import Decoder
-from iss_codec.delivery.song import Song, open_song
 from iss_codec.encoder.measure import stem_sdr
 from iss_codec.encoder.settings import Settings
+from iss_codec.ingest.song import Song, open_song
 from iss_codec.support.errors import IssError
 from iss_codec.support.output import Outputs
 from iss_codec.support.progress import Note, Progress, silent, unheard

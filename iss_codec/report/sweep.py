@@ -9,8 +9,8 @@ import numpy as np
 
 from iss_codec.audio.write import write_wav
 from iss_codec.catalogue.run import Product
-from iss_codec.delivery.collection import LoadedSong, load_song
 from iss_codec.encoder.settings import Settings
+from iss_codec.ingest.collection import LoadedSong, load_song
 from iss_codec.jobs.decoding import open_decoder
 from iss_codec.jobs.encoding import encode_files
 from iss_codec.metrics.oracle import corrected, oracle

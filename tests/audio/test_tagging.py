@@ -14,7 +14,7 @@ from iss_codec.audio.tagging.fields import Cover, Tags
 from iss_codec.audio.tagging.read_tags import read_tags
 from iss_codec.audio.tags import embed, extract
 from iss_codec.audio.write import STEM_FORMATS, Finish, open_stem_writer
-from iss_codec.delivery.song import open_song
+from iss_codec.ingest.song import open_song
 from iss_codec.support.output import Outputs
 from tests.audio.files import compress, samples_of, save, snr, tones
 from tests.programs import require

@@ -8,7 +8,7 @@ from mutagen import id3, ogg
 
 from iss_codec.audio import tags as embedding
 from iss_codec.audio.tags import embed, extract
-from iss_codec.delivery.song import open_song
+from iss_codec.ingest.song import open_song
 from iss_codec.support.errors import FormatError, IssError
 from tests.audio.files import compress, full_disk, real_stem_file, samples_of, save, tones
 from tests.programs import require

@@ -10,7 +10,7 @@ import soundfile
 from iss_codec.audio.encoders import wav_header
 from iss_codec.audio.read import open_audio
 from iss_codec.audio.write import STEM_FORMATS, open_stem_writer, open_writer, write_wav
-from iss_codec.delivery.song import open_song
+from iss_codec.ingest.song import open_song
 from iss_codec.support.errors import IssError
 from iss_codec.support.output import Outputs
 from tests.audio.files import full_disk, samples_of, snr, tones

@@ -3,7 +3,7 @@
 import zlib
 
 from iss_codec.bitstream.container import Tool
-from iss_codec.bitstream.fields import FieldWriter
+from iss_codec.support.bitfields import FieldWriter
 
 SILENT = bytes(14)
 """The fingerprint of a silent mixture."""

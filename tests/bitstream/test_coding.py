@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 
 from iss_codec.bitstream import arithmetic, trellis
 from iss_codec.bitstream.arithmetic import Coder
-from iss_codec.bitstream.fields import FieldReader, FieldWriter
 from iss_codec.bitstream.planes import code_plane, new_table
 from iss_codec.bitstream.series import SeriesCoder
 from iss_codec.bitstream.waveform import read_waveforms, write_waveforms
 from iss_codec.model.posterior import posterior
 from iss_codec.model.structure import Grid
+from iss_codec.support.bitfields import FieldReader, FieldWriter
 from iss_codec.support.errors import FormatError
 from tests.bitstream.files import pack
 from tests.model.models import level_model, seeds, trellis_values

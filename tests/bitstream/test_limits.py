@@ -8,11 +8,11 @@ import numpy as np
 import pytest
 
 import iss_codec
+from iss_codec.alignment.fingerprint import make_fingerprint
 from iss_codec.bitstream import limits
 from iss_codec.bitstream.container import EAR_SWITCH, Tool, read_container, write_container
 from iss_codec.bitstream.payload import read_outline, read_segment, write_payload
 from iss_codec.decoder.song import decode_range
-from iss_codec.match.fingerprint import make_fingerprint
 from iss_codec.model.posterior import posterior
 from iss_codec.model.segment import Gate, Segment, Waveform
 from iss_codec.model.structure import Grid

@@ -9,7 +9,7 @@ from iss_codec.catalogue import cluster
 from iss_codec.catalogue.ledger import Item, Ledger
 from iss_codec.catalogue.run import run_catalogue
 from iss_codec.catalogue.workers import attempt, run_locally
-from iss_codec.delivery.collection import name_songs
+from iss_codec.ingest.collection import name_songs
 from iss_codec.support.errors import IssError
 from tests.catalogue.cluster import start_cluster, wait_for
 from tests.catalogue.toy import Toy

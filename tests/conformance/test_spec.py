@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from iss_codec.bitstream.fields import FieldReader
+from iss_codec.support.bitfields import FieldReader
 from tests.conformance.vectors import NAMES, ROOT, load
 from tests.libiss.library import trace
 from tools.make_vectors import read_symbols

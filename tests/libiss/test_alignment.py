@@ -5,13 +5,13 @@ import pytest
 import soxr
 
 import iss_codec
+from iss_codec.alignment.fingerprint import MIN_SIZE, make_fingerprint
 from iss_codec.audio.read import read_audio
-from iss_codec.match.fingerprint import MIN_SIZE, make_fingerprint
+from tests.alignment import test_witnesses as witnessed
+from tests.alignment.test_align import AUDIO, ODD, RATE, SHORT, decibels, noise, shifted, signal, song
 from tests.audio.files import compress
 from tests.bitstream.files import payload, side_file
 from tests.libiss.library import Refusal, Song
-from tests.match import test_witnesses as witnessed
-from tests.match.test_align import AUDIO, ODD, RATE, SHORT, decibels, noise, shifted, signal, song
 from tests.songs import mix, sdr
 from tests.songs import song as stems_of
 

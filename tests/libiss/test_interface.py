@@ -13,8 +13,8 @@ from iss_codec.bitstream.container import read_container
 from tests.bitstream.files import side_file
 from tests.conformance.vectors import ROOT, load
 from tests.libiss.library import FOLDER, MASTERED, SALVAGE, STATUSES, UNCHECKED, Refusal, Song, built, load_library
-from tests.master.test_format import load as load_master
 from tests.programs import require
+from tests.remix.test_format import load as load_master
 from tests.songs import RATE, mix, sdr, song
 
 HEADER = (FOLDER / "include" / "iss.h").read_text()

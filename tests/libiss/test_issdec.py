@@ -14,9 +14,9 @@ from tests.bitstream.files import side_file
 from tests.conformance.vectors import FOLDER as VECTORS
 from tests.conformance.vectors import NAMES, TOLERANCE, load
 from tests.libiss.library import FOLDER, Song, built
-from tests.master.test_format import RECIPES
-from tests.master.test_format import load as load_master
 from tests.programs import require, require_that
+from tests.remix.test_format import RECIPES
+from tests.remix.test_format import load as load_master
 
 VECTOR = load("ear-stereo")
 

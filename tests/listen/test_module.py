@@ -109,7 +109,7 @@ def test_every_conformance_vector_decodes(node):
 
 
 def test_every_vector_of_mastered_stems_decodes(node):
-    sides = sorted((ROOT / "tests/master/vectors").glob("*.iss"))
+    sides = sorted((ROOT / "tests/remix/vectors").glob("*.iss"))
     assert sides
     given = [[side, samples_of(side.with_suffix(".mixture.flac")), True] for side in sides]
     for side, (_, _, (*stems, _)) in zip(sides, node(DECODE_ALL, given), strict=True):

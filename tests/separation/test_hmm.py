@@ -8,10 +8,11 @@ import pytest
 from numpy.lib import format as npy
 from scipy.stats import norm
 
-from iss_codec.separation.api import SourceModel, separate, train
+from iss_codec.separation.api import separate, train
 from iss_codec.separation.hmm import supervised_nmf
 from iss_codec.separation.hmm.gain_prior import Pull, exact_terms, log_normalise, printed_terms
 from iss_codec.separation.hmm.markov import Chain, baum_welch, infer, reestimate
+from iss_codec.separation.hmm.source_model import SourceModel
 from iss_codec.support.errors import IssError
 from tests.separation.helpers import RATE, assert_gradient, duet, models, sdr
 

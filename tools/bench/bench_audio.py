@@ -17,12 +17,12 @@ from pathlib import Path
 
 import numpy as np
 
+from iss_codec.alignment.align import align
+from iss_codec.alignment.fingerprint import MIN_SIZE, make_fingerprint
 from iss_codec.audio.tags import embed
 from iss_codec.audio.write import STEM_FORMATS, open_stem_writer
-from iss_codec.delivery.song import open_song
 from iss_codec.dsp.resample import advance
-from iss_codec.match.align import align
-from iss_codec.match.fingerprint import MIN_SIZE, make_fingerprint
+from iss_codec.ingest.song import open_song
 from iss_codec.support.output import Outputs
 from iss_codec.support.signal import SumSignal
 from iss_codec.synthetic import synthesise_song

@@ -16,8 +16,8 @@ from sklearn.decomposition import non_negative_factorization
 from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_limits
 
-from iss_codec.delivery.song import open_song
 from iss_codec.dsp.stft import stft
+from iss_codec.ingest.song import open_song
 from iss_codec.nmf.divergence import beta_divergence
 from iss_codec.nmf.initialise import random_factors
 from iss_codec.nmf.updates import factorise

@@ -23,7 +23,7 @@ def write_inputs(song_folder: Path | None, seconds: float, folder: Path) -> list
     import numpy as np
 
     from iss_codec.audio.write import write_wav
-    from iss_codec.delivery.song import open_song
+    from iss_codec.ingest.song import open_song
     from iss_codec.synthetic import synthesise_song
 
     if song_folder is None:

@@ -22,7 +22,7 @@ from typing import NamedTuple
 import soundfile
 
 from iss_codec.audio.spool import BLOCK
-from iss_codec.delivery.song import open_song
+from iss_codec.ingest.song import open_song
 
 SECONDS = 240
 CLIP_SECONDS, CLIP_START = 6, 0.5

@@ -16,11 +16,11 @@ from pathlib import Path
 import numpy as np
 import soxr
 
+from iss_codec.alignment.align import Alignment, align
+from iss_codec.alignment.fingerprint import MAX_SIZE, MIN_SIZE, make_fingerprint
 from iss_codec.audio.read import read_audio
 from iss_codec.audio.write import write_wav
-from iss_codec.delivery.song import open_song
-from iss_codec.match.align import Alignment, align
-from iss_codec.match.fingerprint import MAX_SIZE, MIN_SIZE, make_fingerprint
+from iss_codec.ingest.song import open_song
 from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import WrongMixtureError
 from iss_codec.support.signal import ArraySignal

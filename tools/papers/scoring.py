@@ -12,7 +12,7 @@ import numpy as np
 import soxr
 from scipy.optimize import linear_sum_assignment
 
-from iss_codec.delivery.song import open_song
+from iss_codec.ingest.song import open_song
 from iss_codec.separation.analysis import Analysis
 from iss_codec.separation.decomposition import Decomposition, owned
 from iss_codec.support.arrays import Floats, Ints

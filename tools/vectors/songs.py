@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import iss_codec
-from iss_codec.match import fingerprint
+from iss_codec.alignment import fingerprint
 from iss_codec.model import structure as parts
 from iss_codec.model.structure import Header
 from iss_codec.support.arrays import Floats

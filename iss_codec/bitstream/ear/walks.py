@@ -3,9 +3,9 @@
 import numpy as np
 
 from iss_codec.bitstream.arithmetic import Coder, code_escape, code_mixed
-from iss_codec.bitstream.fields import check_range
 from iss_codec.model.ear.zones import MAX_WALK
 from iss_codec.support.arrays import Floats, Ints
+from iss_codec.support.bitfields import check_range
 from iss_codec.support.jit import leaf, subroutine
 
 FEATURES = 5

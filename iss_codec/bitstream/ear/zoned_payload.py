@@ -9,7 +9,6 @@ from iss_codec.bitstream.arithmetic import Coder
 from iss_codec.bitstream.container import EAR_SWITCH, TOOL_BITS, Tool
 from iss_codec.bitstream.ear.log_factors import blank_zone, code_model
 from iss_codec.bitstream.factors import blank_equaliser, code_equaliser
-from iss_codec.bitstream.fields import FieldReader, FieldWriter, check_range, corrupt
 from iss_codec.bitstream.gates import read_gates, write_gates
 from iss_codec.bitstream.streams import join_streams, layer_bits, read_hop, split_streams, write_hop
 from iss_codec.bitstream.waveform import read_waveforms, write_waveforms
@@ -19,6 +18,7 @@ from iss_codec.model.posterior import Posterior
 from iss_codec.model.scale import STEP_DIVISIONS
 from iss_codec.model.segment import Gate
 from iss_codec.model.structure import Header
+from iss_codec.support.bitfields import FieldReader, FieldWriter, check_range, corrupt
 
 _ZONE_BITS, _BAND_BITS, _STEP_BITS, _CUTOFF_BITS, _FILL_BITS = 2, 8, 14, 4, 5
 _BIN_ORDER, _COUNT_ORDER = 4, 1

@@ -9,13 +9,13 @@ import numpy as np
 
 from iss_codec.bitstream.container import write_container
 from iss_codec.decoder.song import Decoder
-from iss_codec.delivery.collection import LoadedSong, load_song
 from iss_codec.encoder.paper.objective import Objective
 from iss_codec.encoder.paper.scene import observe
 from iss_codec.encoder.paper.search import each_segment, survey
 from iss_codec.encoder.settings import Settings
 from iss_codec.encoder.song import prepare_task
 from iss_codec.encoder.task import INAUDIBLE, Task
+from iss_codec.ingest.collection import LoadedSong, load_song
 from iss_codec.metrics.bss import bss_eval
 from iss_codec.metrics.oracle import oracle
 from iss_codec.metrics.scores import Json, mean, rounded
