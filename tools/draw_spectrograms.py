@@ -12,7 +12,7 @@ from PIL import Image
 from scipy.signal import stft
 
 import iss_codec
-from iss_codec.ingest.collection import LoadedSong, load_song
+from iss_codec.ingest.song import LoadedSong, load_song
 from iss_codec.metrics.hearing import playback_gain, predicted_score
 from iss_codec.metrics.peers import PEERS, code_stems
 from iss_codec.report.style import figure

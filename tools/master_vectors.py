@@ -14,8 +14,7 @@ import soundfile
 
 import iss_codec
 from iss_codec.bitstream.container import read_container, write_container
-from iss_codec.remix.chunk import write_mastering
-from iss_codec.remix.parameters import MasterGrid, Mastering
+from iss_codec.remix.chunk import MasterGrid, Mastering, write_mastering
 from iss_codec.support.arrays import Floats
 from iss_codec.synthetic import synthesise_song
 from tools.masterings import limited
@@ -47,15 +46,15 @@ def untold() -> Made:
     return master, rate, with_chunk(data, None)
 
 
-def drawn(rate: int, channels: int, caution: int, reach: int) -> Made:
+def drawn(rate: int, channels: int, regularisation: int, residual_limit: int) -> Made:
     """Give a file curves that are drawn at random."""
     master, rate, data = fitted(rate, channels)
-    rng, grid = np.random.default_rng(caution), MasterGrid(rate)
+    rng, grid = np.random.default_rng(regularisation), MasterGrid(rate)
     shape = 3, channels, channels, 2, len(grid.knots)
     responses = (rng.integers(-300, 300, shape) * (rng.random(shape) < 0.3)).cumsum(axis=-1).clip(-1023, 1023)
     faders = rng.choice([0, 20, 32, 32, 255], (3, grid.frames(LENGTH)))
     delays = np.array([grid.longest_delay, -grid.longest_delay, 3])
-    mastering = Mastering(delays, np.array([-8, -7, -8]), responses, faders, caution, reach)
+    mastering = Mastering(delays, np.array([-8, -7, -8]), responses, faders, regularisation, residual_limit)
     return master, rate, with_chunk(data, write_mastering(mastering))
 
 

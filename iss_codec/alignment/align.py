@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from iss_codec.alignment import witnesses
+from iss_codec.alignment import presence
 from iss_codec.alignment.fingerprint import Fingerprint, parse_fingerprint
 from iss_codec.alignment.locate import Match, is_silent, is_unchanged, locate
 from iss_codec.dsp.resample import advance, reach, resample
@@ -20,7 +20,7 @@ _CODEC_IMBALANCE_DB = 1.0
 """How far a codec and the fingerprint's own rounding may move one band against another."""
 
 
-class Shape(NamedTuple):
+class SignalShape(NamedTuple):
     """A signal's sample rate, channels and samples."""
 
     rate: int
@@ -35,8 +35,8 @@ class Alignment:
     `difference` says what else has changed, which cannot be undone.
     """
 
-    encoded: Shape
-    given: Shape
+    encoded: SignalShape
+    given: SignalShape
     delay: float = 0
     gain: float = 1.0
     difference: str | None = None
@@ -76,7 +76,7 @@ class Alignment:
         else:
             moved = resample(advance(mixture, self._given_delay, math.ceil(length * mixture.rate / rate)), rate)
         is_ready = (self.gain, moved.channels, moved.length) == (1, channels, length)
-        return moved if is_ready else _Remixed(moved, channels, length, 1 / self.gain)
+        return moved if is_ready else _Restored(moved, channels, length, 1 / self.gain)
 
     def from_encoded(
         self, decode: Callable[[int, int], Iterable[Floats]], stems: int, start: int, stop: int
@@ -101,7 +101,7 @@ class Alignment:
             moved = advance(resample(decoded, self.given.rate), -self._given_delay, self.given.length)
         for position in range(start, stop, _BLOCK):
             block = moved.read(position, min(position + _BLOCK, stop)).reshape(stems, self.encoded.channels, -1)
-            yield _remix(block, self.given.channels, self.gain)
+            yield _scale(block, self.given.channels, self.gain)
 
     @property
     def _given_delay(self) -> float:
@@ -115,7 +115,7 @@ def align(
 
     `names` are the stems', for saying which of them the mixture lacks.
     """
-    encoded, given = Shape(rate, channels, length), Shape(mixture.rate, mixture.channels, mixture.length)
+    encoded, given = SignalShape(rate, channels, length), SignalShape(mixture.rate, mixture.channels, mixture.length)
     original = parse_fingerprint(fingerprint, *encoded)
     if original is None:
         match = Match(0, 1.0) if is_silent(mixture) else None
@@ -129,49 +129,49 @@ def align(
             "give the whole song that it was encoded for, and not an instrumental or another version"
         )
     found = Alignment(encoded, given, match.delay, match.gain)
-    difference = _question_witnesses(found, mixture, original, names) if original else None
+    difference = _check_presence(found, mixture, original, names) if original else None
     if not difference and match.imbalance_db > _CODEC_IMBALANCE_DB:
         difference = f"its tone is off by {match.imbalance_db:.1f} dB, as in another mix or an instrumental version"
     return replace(found, difference=difference)
 
 
-def _question_witnesses(found: Alignment, mixture: Signal, original: Fingerprint, names: Sequence[str]) -> str | None:
-    """Say which stems are missing or changed, going by the witnesses that lie within the given mixture."""
+def _check_presence(found: Alignment, mixture: Signal, original: Fingerprint, names: Sequence[str]) -> str | None:
+    """Say which stems are missing or changed, going by the checks that lie within the given mixture."""
     restored, rate = found.to_encoded(mixture), found.encoded.rate
-    last = mixture.length * rate / mixture.rate - witnesses.frame_length(rate)
+    last = mixture.length * rate / mixture.rate - presence.frame_length(rate)
     lacking, louder = list[str](), list[str]()
-    for witness in original.witnesses:
-        if 0 <= witness.start + found.delay <= last:
-            excess = witnesses.excess_db(witness, restored, original.layout.side, original.level)
-            if abs(excess) > witnesses.TOLERANCE_DB:
-                name = names[witness.stem] if witness.stem < len(names) else f"stem {witness.stem + 1}"
+    for check in original.checks:
+        if 0 <= check.start + found.delay <= last:
+            excess = presence.excess_db(check, restored, original.layout.side, original.level)
+            if abs(excess) > presence.TOLERANCE_DB:
+                name = names[check.stem] if check.stem < len(names) else f"stem {check.stem + 1}"
                 (lacking if excess < 0 else louder).append(name)
     if lacking:
         return f"it lacks {', '.join(lacking)}, or has much less of {'them' if lacking[1:] else 'it'}"
     return f"it is much louder where {', '.join(louder)} should be" if louder else None
 
 
-def _remix(samples: Floats, channels: int, gain: float) -> Floats:
+def _scale(samples: Floats, channels: int, gain: float) -> Floats:
     """Scale [..., C, n], doubling mono or averaging stereo to get `channels`."""
     if samples.shape[-2] != channels:
         samples = samples.mean(axis=-2, keepdims=True).repeat(channels, axis=-2)
     return samples * gain
 
 
-class _Remixed(Signal):
+class _Restored(Signal):
     def __init__(self, source: Signal, channels: int, length: int, gain: float) -> None:
         super().__init__(source.rate, channels, length)
         self._source = source
         self._gain = gain
 
     def _read_inside(self, start: int, stop: int) -> Floats:
-        return _remix(self._source.read(start, stop), self.channels, self._gain)
+        return _scale(self._source.read(start, stop), self.channels, self._gain)
 
 
 class _Stream(Signal):
     """Blocks [J, C, n] from sample `first` on, as J · C channels. Reads go forward and overlap by `overlap` at most."""
 
-    def __init__(self, blocks: Iterable[Floats], first: int, stems: int, shape: Shape, overlap: int) -> None:
+    def __init__(self, blocks: Iterable[Floats], first: int, stems: int, shape: SignalShape, overlap: int) -> None:
         super().__init__(shape.rate, stems * shape.channels, shape.length)
         self._blocks = iter(blocks)
         self._first = first

@@ -11,18 +11,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from iss_codec.alignment import probes, witnesses
-from iss_codec.alignment.probes import BLOCK, CENTRES, LOW_EDGES, Layout
-from iss_codec.alignment.witnesses import Witness
+from iss_codec.alignment import presence, probes
+from iss_codec.alignment.presence import PresenceCheck
+from iss_codec.alignment.probes import BLOCK, CENTRES, LOW_EDGES, ProbeLayout
 from iss_codec.support.arrays import Floats, Ints
 from iss_codec.support.errors import FormatError
 from iss_codec.support.signal import Signal
 
 MIN_SIZE = 36
 MAX_SIZE = 256
-"""Without the witnesses."""
-WITNESS_BUDGET = 100 * witnesses.SIZE
-"""The bytes that a file needs for each stem before witnesses are worth their room."""
+"""Without the checks."""
+PRESENCE_BUDGET = 100 * presence.SIZE
+"""The bytes that a file needs for each stem before checks are worth their room."""
 MAX_DELAY_SECONDS = 2.3
 """Two seconds of lead-in and a codec's delay."""
 LEVEL_FLOOR = 2.0**-52
@@ -30,7 +30,7 @@ LEVEL_STEP_DB = 1 / 128
 SKEW_STEP = 1 / 16000
 
 _HEADER = struct.Struct(">B3sHHHhBB")
-_HAS_WITNESSES = 16
+_HAS_PRESENCE = 16
 _SPAN_SECONDS = 8
 _LIVE_LEVEL = 0.03
 """A cell this far below the strongest carries no probe."""
@@ -43,14 +43,14 @@ _SILENT = bytes(_HEADER.size)
 class Fingerprint:
     """`signs` [count] is 0 for a cell without a probe; `peaks` [count] is the point at which each cell peaks."""
 
-    layout: Layout
+    layout: ProbeLayout
     onset: int
     level: float
     skew: float
     balance_db: Floats
     signs: Ints
     peaks: Ints
-    witnesses: tuple[Witness, ...] = ()
+    checks: tuple[PresenceCheck, ...] = ()
 
     @property
     def positions(self) -> Ints:
@@ -73,7 +73,7 @@ class Fingerprint:
 
 
 def make_fingerprint(mixture: Signal, size: int, stems: Sequence[Signal] = ()) -> bytes:
-    """Return `size` bytes, held between MIN_SIZE and MAX_SIZE, and the stems' witnesses. Silence takes fewer."""
+    """Return `size` bytes, held between MIN_SIZE and MAX_SIZE, and the stems' checks. Silence takes fewer."""
     mid, side = probes.envelopes(mixture)
     use_side = bool(side.sum() > 4 * mid.sum())
     envelope = side if use_side else mid
@@ -86,10 +86,10 @@ def make_fingerprint(mixture: Signal, size: int, stems: Sequence[Signal] = ()) -
     level_code = min(round(20 * math.log10(math.sqrt(powers.sum()) / LEVEL_FLOOR) / LEVEL_STEP_DB), 0xFFFF)
     onset = probes.find_onset(mixture, use_side, _level(level_code))
     found = Fingerprint(layout, onset, _level(level_code), 0.0, balance_db(powers), signs, peaks)
-    chosen = list(witnesses.choose_witnesses(mixture, stems, use_side, found.level)) if stems else []
-    tail = b"".join(witness.to_bytes() for witness in chosen) + bytes([len(chosen)]) if chosen else b""
+    chosen = list(presence.choose_checks(mixture, stems, use_side, found.level)) if stems else []
+    tail = b"".join(check.to_bytes() for check in chosen) + bytes([len(chosen)]) if chosen else b""
     header = _HEADER.pack(
-        _HAS_WITNESSES * bool(chosen) | use_side << 3 | CENTRES.index(layout.centre),
+        _HAS_PRESENCE * bool(chosen) | use_side << 3 | CENTRES.index(layout.centre),
         (layout.start // BLOCK).to_bytes(3),
         -(-layout.span // BLOCK),
         onset,
@@ -105,10 +105,10 @@ def parse_fingerprint(data: bytes, rate: int, channels: int, length: int) -> Fin
     if data == _SILENT:
         return None
     malformed = FormatError("the mixture's fingerprint is corrupt; get a fresh copy of the side information")
-    data, found = _split_witnesses(data)
+    data, found = _split_checks(data)
     if not MIN_SIZE <= len(data) <= MAX_SIZE:
         raise malformed
-    if any(each.band >= witnesses.BANDS or each.start + witnesses.frame_length(rate) > length for each in found):
+    if any(each.band >= presence.BANDS or each.start + presence.frame_length(rate) > length for each in found):
         raise malformed
     flags, first, blocks, onset, level_code, skew_code, *balance = _HEADER.unpack_from(data)
     start = int.from_bytes(first) * BLOCK
@@ -116,7 +116,7 @@ def parse_fingerprint(data: bytes, rate: int, channels: int, length: int) -> Fin
     if flags >= 8 * channels or not 0 < span <= _SPAN_SECONDS * rate:
         raise malformed
     codes = np.frombuffer(data, np.uint8, offset=_HEADER.size).astype(np.int64)
-    layout = Layout(rate, flags >= 8, CENTRES[flags & 7], start, span, len(codes))
+    layout = ProbeLayout(rate, flags >= 8, CENTRES[flags & 7], start, span, len(codes))
     signs, points = np.sign(codes) * (1 - 2 * (codes >> 7)), codes & 127
     if (codes == 128).any() or points.max() > layout.points:
         raise malformed
@@ -125,13 +125,13 @@ def parse_fingerprint(data: bytes, rate: int, channels: int, length: int) -> Fin
     return Fingerprint(layout, onset, _level(level_code), skew_code * SKEW_STEP, balance_in_db, signs, peaks, found)
 
 
-def _split_witnesses(data: bytes) -> tuple[bytes, tuple[Witness, ...]]:
-    """Return the fingerprint as it would be without witnesses, and the witnesses. A wrong count leaves it malformed."""
-    if not data or not data[0] & _HAS_WITNESSES or not 0 < (size := witnesses.SIZE * data[-1]) < len(data) - 1:
+def _split_checks(data: bytes) -> tuple[bytes, tuple[PresenceCheck, ...]]:
+    """Return the fingerprint as it would be without checks, and the checks. A wrong count leaves it malformed."""
+    if not data or not data[0] & _HAS_PRESENCE or not 0 < (size := presence.SIZE * data[-1]) < len(data) - 1:
         return data, ()
     first = len(data) - 1 - size
-    parts = (data[start : start + witnesses.SIZE] for start in range(first, first + size, witnesses.SIZE))
-    return bytes([data[0] ^ _HAS_WITNESSES]) + data[1:first], tuple(map(Witness.from_bytes, parts))
+    parts = (data[start : start + presence.SIZE] for start in range(first, first + size, presence.SIZE))
+    return bytes([data[0] ^ _HAS_PRESENCE]) + data[1:first], tuple(map(PresenceCheck.from_bytes, parts))
 
 
 def balance_db(powers: Floats) -> Floats:
@@ -144,7 +144,7 @@ def _level(code: int) -> float:
     return LEVEL_FLOOR * 10 ** (code * LEVEL_STEP_DB / 20)
 
 
-def _find_peaks(filtered: Floats, layout: Layout) -> tuple[Ints, Ints]:
+def _find_peaks(filtered: Floats, layout: ProbeLayout) -> tuple[Ints, Ints]:
     """Return each cell's sign and peak point, for a span that is filtered with a margin of one step."""
     values = filtered[layout.step + layout.grid]
     peaks = np.abs(values).argmax(axis=1)
@@ -153,14 +153,14 @@ def _find_peaks(filtered: Floats, layout: Layout) -> tuple[Ints, Ints]:
     return np.sign(extremes).astype(np.int64) * live, peaks
 
 
-def _choose_layout(mixture: Signal, envelope: Floats, side: bool, count: int) -> Layout:
+def _choose_layout(mixture: Signal, envelope: Floats, side: bool, count: int) -> ProbeLayout:
     """Take the longest span in which most cells have sound. Sparse audio ends up with a span around one event."""
     first, last = _safe_blocks(envelope, mixture.rate)
     blocks = min(last - first, _SPAN_SECONDS * mixture.rate // BLOCK)
-    best: tuple[int, Layout] | None = None
+    best: tuple[int, ProbeLayout] | None = None
     while blocks and (best is None or best[0] < 0.7 * count):
         start = (first + _loud_window(envelope[first:last], blocks)) * BLOCK
-        layout = Layout(mixture.rate, side, CENTRES[0], start, min(blocks * BLOCK, mixture.length - start), count)
+        layout = ProbeLayout(mixture.rate, side, CENTRES[0], start, min(blocks * BLOCK, mixture.length - start), count)
         layout = replace(layout, centre=_choose_centre(mixture, layout))
         live = int(np.count_nonzero(_find_peaks(probes.band_passed(mixture, layout, layout.step), layout)[0]))
         if best is None or live > best[0]:
@@ -186,7 +186,7 @@ def _loud_window(envelope: Floats, blocks: int) -> int:
     return first + int(sums[first : first + blocks].argmax())
 
 
-def _choose_centre(mixture: Signal, layout: Layout) -> float:
+def _choose_centre(mixture: Signal, layout: ProbeLayout) -> float:
     """Return the highest robust band with enough of the power, since higher frequencies fix the time better."""
     samples = probes.read_mono(mixture, layout.side, layout.start, layout.start + layout.span)
     frequencies, powers = probes.power_spectrum(samples, layout.rate)

@@ -74,15 +74,15 @@ def locate(mixture: Signal, original: Fingerprint, length: int) -> Match | None:
     """Search every delay and both polarities. `length` is the original's. Return None if nothing matches."""
     layout = original.layout
     signal = resample(mixture, layout.rate)
-    reach = math.ceil(MAX_DELAY_SECONDS * layout.rate)
-    margin = reach + 3 * layout.step
+    max_lag = math.ceil(MAX_DELAY_SECONDS * layout.rate)
+    margin = max_lag + 3 * layout.step
     filtered = probes.band_passed(signal, layout, margin)
-    scores = _scores(filtered[margin - reach :], original, 2 * reach + 1)
+    scores = _scores(filtered[margin - max_lag :], original, 2 * max_lag + 1)
     if np.abs(scores).max() < MIN_SCORE:
         return None
     growth = mixture.length * layout.rate / mixture.rate - length
     lag = _choose_lag(signal, original, scores, growth, resampled=signal is not mixture)
-    polarity = float(np.sign(scores[reach + lag]))
+    polarity = float(np.sign(scores[max_lag + lag]))
     delay, score = _refine(signal, original, lag + _match_skew(filtered, original, margin + lag), length)
     shortfall = 1 - polarity * score
     uncertainty = layout.step * (0.02 + 4 * math.sqrt(max(shortfall, 0) / original.live))
@@ -128,20 +128,20 @@ def _refine(signal: Signal, original: Fingerprint, delay: float, length: int) ->
 
 def _choose_lag(signal: Signal, original: Fingerprint, signed: Floats, growth: float, resampled: bool) -> int:
     """Return the best lag. Loops and steady tones match equally at many, and there the file's edges decide."""
-    layout, reach, scores = original.layout, len(signed) // 2, np.abs(signed)
+    layout, max_lag, scores = original.layout, len(signed) // 2, np.abs(signed)
     best = scores.max()
     # Noise blurs the scores, and so does a delay that falls between samples.
     blur = 0.002 + 0.4 * math.sqrt(max(1 - best, 0)) + (0.02 if resampled else 0)
     ties = np.flatnonzero(scores >= max(best - blur, MIN_SCORE))
     if ties[-1] - ties[0] > 2 * layout.step:
-        candidate = advance(signal, int(scores.argmax()) - reach, layout.start + layout.span)
+        candidate = advance(signal, int(scores.argmax()) - max_lag, layout.start + layout.span)
         level = math.sqrt(probes.band_powers(candidate, layout).sum())
         padding = _CODEC_PADDING_SECONDS * layout.rate
         for hint, radius in _hints(signal, original, level, growth, padding):
-            if len(near := ties[np.abs(ties - reach - hint) <= radius]):
+            if len(near := ties[np.abs(ties - max_lag - hint) <= radius]):
                 ties = near[signed[near] > 0] if signed[near].max() > 0 else near  # Inverted polarity is rare.
                 break
-    return int(ties[scores[ties].argmax()]) - reach
+    return int(ties[scores[ties].argmax()]) - max_lag
 
 
 def _hints(

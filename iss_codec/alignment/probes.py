@@ -21,7 +21,7 @@ _CHUNK = 1024 * BLOCK
 
 
 @dataclass(frozen=True)
-class Layout:
+class ProbeLayout:
     """Where a mixture is probed: `count` cells of evenly spaced points, spread over `span` samples from `start`."""
 
     rate: int
@@ -72,12 +72,12 @@ def ricker(rate: int, centre: float) -> Floats:
     return taps / np.abs(taps).sum()
 
 
-def band_passed(signal: Signal, layout: Layout, margin: int) -> Floats:
+def band_passed(signal: Signal, layout: ProbeLayout, margin: int) -> Floats:
     """Return the filtered span with `margin` more samples at each end."""
     taps = ricker(layout.rate, layout.centre)
-    reach = margin + len(taps) // 2
+    extra = margin + len(taps) // 2
     return np.convolve(
-        read_mono(signal, layout.side, layout.start - reach, layout.start + layout.span + reach), taps, "valid"
+        read_mono(signal, layout.side, layout.start - extra, layout.start + layout.span + extra), taps, "valid"
     )
 
 
@@ -89,7 +89,7 @@ def power_spectrum(samples: Floats, rate: int) -> tuple[Floats, Floats]:
     return np.fft.rfftfreq(size, 1 / rate), np.abs(spectrum) ** 2 * (4 / (size * len(samples)))
 
 
-def band_powers(signal: Signal, layout: Layout) -> Floats:
+def band_powers(signal: Signal, layout: ProbeLayout) -> Floats:
     """Return the span's power in the low, middle and high band."""
     samples = read_mono(signal, layout.side, layout.start, layout.start + layout.span)
     frequencies, powers = power_spectrum(samples, layout.rate)

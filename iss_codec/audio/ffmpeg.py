@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 import av
 import numpy as np
 
-from iss_codec.audio.formats import check_layout, check_length, check_samples, damaged, empty, unsupported
-from iss_codec.audio.hollow import is_hollow
+from iss_codec.audio.formats import check_layout, check_length, check_samples, damaged, empty, is_empty, unsupported
 from iss_codec.audio.spool import BLOCK, Spool, SpooledSignal, interleave
 from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import IssError
@@ -29,17 +28,19 @@ _ANY_TAGS: dict[str, Any] = {"metadata_errors": "surrogateescape"} if int(av.__v
 """Tags need not be UTF-8. PyAV 19 always keeps their bytes as surrogates, and has dropped the option."""
 
 
-class Track(NamedTuple):
+class TrackInfo(NamedTuple):
     """An audio track's title, which may be empty, and the second at which it starts."""
 
     title: str
     start: float
 
 
-def list_tracks(path: Path, container: str) -> list[Track]:
+def list_tracks(path: Path, container: str) -> list[TrackInfo]:
     """Return the audio tracks, in their order."""
     with open_demuxer(path, container) as demuxer:
-        return [Track(_title(each), float((each.start_time or 0) * each.time_base)) for each in demuxer.streams.audio]
+        return [
+            TrackInfo(_title(each), float((each.start_time or 0) * each.time_base)) for each in demuxer.streams.audio
+        ]
 
 
 def _title(stream: Any) -> str:
@@ -90,7 +91,7 @@ def open_demuxer(path: Path, container: str) -> Iterator[Any]:
             with av.open(file, "r", container, container_options=options, **_ANY_TAGS) as demuxer:
                 yield demuxer
         except (av.InvalidDataError, av.EOFError) as error:
-            raise empty(path) if is_hollow(path, container) else damaged(path, str(error.strerror).lower()) from error
+            raise empty(path) if is_empty(path, container) else damaged(path, str(error.strerror).lower()) from error
         except av.FFmpegError as error:
             raise unsupported(path, f"holds a kind of {container.upper()} audio") from error
 

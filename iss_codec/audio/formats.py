@@ -31,6 +31,8 @@ AUDIO_SUFFIX = re.compile(
 """The second row cannot be read. Such a file is refused by name, since skipping it could lose a stem."""
 _ARCHIVE_SUFFIX = re.compile(r"\.(zip|rar|7z|dmg|tgz|tar(\.\w+)?)$", re.IGNORECASE)
 _ID3_HEADER = re.compile(rb"ID3[\x02-\x04].(.)([\x00-\x7f]{4})", re.DOTALL)
+_MAX_EMPTY_BYTES = 1 << 14
+_SEGMENT, _CLUSTER = b"\x18\x53\x80\x67", b"\x1f\x43\xb6\x75"
 
 
 class NotAudioError(IssError):
@@ -124,3 +126,44 @@ def check_samples(path: Path, frames: Floats, start: int, rate: int) -> None:
         raise IssError(
             f"{path} has a NaN, infinite or huge sample at {first / rate:.3f} s; repair it or export it again"
         )
+
+
+def is_empty(path: Path, container: str) -> bool:
+    """Tell whether an Ogg, Matroska, MP3 or Wave64 file is whole and has nothing but headers."""
+    check = {"ogg": _is_empty_ogg, "matroska": _is_empty_matroska, "mp3": _is_empty_mp3, "w64": _is_empty_wave64}.get(
+        container
+    )
+    if check is None:
+        return False
+    with path.open("rb") as file:
+        skip_id3(file)
+        data = file.read(_MAX_EMPTY_BYTES)
+    return len(data) < _MAX_EMPTY_BYTES and check(data)
+
+
+def _is_empty_ogg(data: bytes) -> bool:
+    """Two whole pages or more, none of which has a granule position above 0 (RFC 3533, section 6)."""
+    position, pages = 0, 0
+    while data.startswith(b"OggS", position) and position + 27 <= len(data):
+        if int.from_bytes(data[position + 6 : position + 14], "little", signed=True) > 0:
+            return False
+        lacing = data[position + 27 :][: data[position + 26]]
+        position, pages = position + 27 + data[position + 26] + sum(lacing), pages + 1
+    return position == len(data) and pages >= 2
+
+
+def _is_empty_matroska(data: bytes) -> bool:
+    """A segment that has the size it states, and no cluster."""
+    rest = data.partition(_SEGMENT)[2]
+    width = 9 - rest[0].bit_length() if rest else 0
+    return bool(rest) and int.from_bytes(rest[:width]) % (1 << 7 * width) == len(rest) - width and _CLUSTER not in rest
+
+
+def _is_empty_wave64(data: bytes) -> bool:
+    """A file that ends with a data chunk no larger than its own header."""
+    return data[-24:-20] == b"data" and int.from_bytes(data[-8:], "little") == 24
+
+
+def _is_empty_mp3(data: bytes) -> bool:
+    """A gapless header that counts no frames."""
+    return re.match(rb"\xff.{12,37}(Xing|Info)\0\0\0.\0\0\0\0", data, re.DOTALL) is not None

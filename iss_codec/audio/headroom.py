@@ -5,13 +5,13 @@ from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
-from iss_codec.audio.encoders import describe_peak, peak_of
+from iss_codec.audio.pcm import describe_peak, peak_of
 from iss_codec.audio.spool import Spool, interleave
 from iss_codec.support.arrays import Floats
 from iss_codec.support.signal import Signal
 
 
-class HeldTracks:
+class BufferedTracks:
     """Named tracks in spools inside `folder`, which last until `resources` closes."""
 
     def __init__(self, resources: ExitStack, folder: Path, names: Sequence[str], rate: int, channels: int) -> None:

@@ -5,18 +5,22 @@ from contextlib import ExitStack
 from fractions import Fraction
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, BinaryIO, NamedTuple
 
 import av
 
 from iss_codec.audio.convert import convert, length_at
-from iss_codec.audio.encoders import naming
-from iss_codec.audio.lame_tag import state_delay
+from iss_codec.audio.pcm import errors_naming
 from iss_codec.audio.spool import BLOCK
 from iss_codec.support.signal import Signal
 from iss_codec.support.threads import ordered_map
 
 _MPEG_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)
+_LAME_DELAY = 576
+_FRAME_START = 192
+"""Bytes of the first frame that hold the tag in every layout."""
+_DELAY_FIELD, _CRC_FIELD = 141, 154
+"""Offsets from the word "Info". The delay has 12 bits, and the padding the next 12."""
 
 
 class _Codec(NamedTuple):
@@ -55,7 +59,7 @@ def write_lossy(path: Path, format: str, tracks: Sequence[Signal], rate: int, ch
     options = {"movie_timescale": str(rate), "brand": "M4A "} if codec.muxer == "mp4" else {}
     if codec.muxer == "ogg":
         options["fflags"] = "+bitexact"  # The stream's serial number would be random.
-    with naming(path), ExitStack() as resources:
+    with errors_naming(path), ExitStack() as resources:
         file = resources.enter_context(path.open("w+b"))
         muxer = resources.enter_context(av.open(file, "w", codec.muxer, container_options=options))
         if title:
@@ -68,7 +72,7 @@ def write_lossy(path: Path, format: str, tracks: Sequence[Signal], rate: int, ch
                 muxer.mux(packets)
         if codec.muxer == "mp3":
             muxer.close()
-            state_delay(file)
+            write_lame_delay(file)
 
 
 def _add_stream(muxer: Any, codec: _Codec, rate: int, channels: int) -> Any:
@@ -89,3 +93,29 @@ def _encode_block(start: int, pair: tuple[Any, Signal]) -> list[Any]:
     frame = av.AudioFrame.from_ndarray(track.read(start, stop), "fltp", _layout(track.channels))
     frame.sample_rate, frame.time_base, frame.pts = track.rate, Fraction(1, track.rate), start
     return stream.encode(frame) + (stream.encode(None) if stop == track.length else [])
+
+
+def write_lame_delay(file: BinaryIO) -> None:
+    """Put LAME's true delay into a file that FFmpeg wrote. FFmpeg 9.1 states 529 samples too few under 32 kHz."""
+    file.seek(0)
+    header = file.read(10)
+    id3_size = 10 + sum(byte << 7 * place for place, byte in enumerate(reversed(header[6:])))
+    start = file.seek(id3_size if header.startswith(b"ID3") else 0)
+    frame = bytearray(file.read(_FRAME_START))
+    if (tag := frame.find(b"Info")) < 0:
+        return
+    delay, crc = slice(tag + _DELAY_FIELD, tag + _DELAY_FIELD + 2), slice(tag + _CRC_FIELD, tag + _CRC_FIELD + 2)
+    frame[delay] = (_LAME_DELAY << 4 | int.from_bytes(frame[delay]) & 15).to_bytes(2)
+    frame[crc] = _crc16(frame[: crc.start]).to_bytes(2)
+    file.seek(start)
+    file.write(frame)
+
+
+def _crc16(data: bytearray) -> int:
+    """CRC-16/ARC: the reflected polynomial 0xA001, from zero."""
+    crc = 0
+    for byte in data:
+        crc ^= byte
+        for _ in range(8):
+            crc = crc >> 1 ^ 0xA001 * (crc & 1)
+    return crc

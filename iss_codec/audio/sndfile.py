@@ -10,8 +10,7 @@ from typing import BinaryIO
 import numpy as np
 import soundfile
 
-from iss_codec.audio.formats import check_layout, check_length, check_samples, damaged, empty
-from iss_codec.audio.hollow import is_hollow
+from iss_codec.audio.formats import check_layout, check_length, check_samples, damaged, empty, is_empty
 from iss_codec.audio.spool import BLOCK, Spool, SpooledSignal
 from iss_codec.support.arrays import Floats
 from iss_codec.support.signal import Signal
@@ -35,7 +34,7 @@ def open_sound_file(resources: ExitStack, path: Path) -> Signal | None:
     except soundfile.LibsndfileError:
         return None
     check_layout(path, file.samplerate, file.channels)
-    if is_hollow(path, file.format.lower()):
+    if is_empty(path, file.format.lower()):
         raise empty(path)
     _check_complete(path, file.extra_info)
     is_misread = file.subtype.startswith("MPEG") or (file.format == "OGG" and _is_chained(path))

@@ -1,24 +1,72 @@
 """Writing Native Instruments stem files: a master and exactly four stems, each a stereo AAC track."""
 
+import re
 from collections.abc import Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
 from iss_codec.audio.audibility import RestMeter
-from iss_codec.audio.encoders import naming
-from iss_codec.audio.headroom import HeldTracks
+from iss_codec.audio.headroom import BufferedTracks
 from iss_codec.audio.lossy import lossy_rate, write_lossy
-from iss_codec.audio.manifest import Label, append_manifest
-from iss_codec.audio.slots import assign_slots, slot_for_rest
+from iss_codec.audio.pcm import errors_naming
+from iss_codec.audio.stem_manifest import StemLabel, append_manifest
 from iss_codec.support.arrays import Floats
-from iss_codec.support.names import distinct
+from iss_codec.support.names import distinct, fold
+
+SLOTS = 4
+DRUMS, BASS, OTHER, VOCALS = range(SLOTS)
+"""Native Instruments' order."""
+_WORDS = {
+    DRUMS: r"(bass|kick|snare)?drum\w*|drms?|perc(s|ussions?)?|beats?|kick|kit|snares?|(hi)?hats?|toms?|cymbals?|claps?"
+    r"|overheads?|schlagzeug|batterie|bateri\W?a|batteria",
+    VOCALS: r"(lead|back(ing)?)?(vocals?|vox)|vocs?|voices?|a?cap+el+a|choir|singer|bg?vs?|rap|gesang|voix|voz|voce",
+    BASS: r"(sub|synth|e)?bass(es|line)?|sub|808s?|basse|basso|bajo",
+    OTHER: r"others?|rest|melod(y|ies|ics?)|instrument(s|al)?|inst|music|accompaniment|synths?|keys|guitars?|piano",
+}
+"""In the order of trying: a bass drum is a drum, and a bass guitar is a bass."""
+
+
+def family(name: str) -> int | None:
+    """Return the slot that a name asks for. Of "Artist - Title - Stem", the last part that says anything counts."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[^\W\d])(?=\d)|(?<=\d)(?=[^\W\ds])|_", " ", name)
+    for part in reversed(re.split(r" - |[(\[]", fold(spaced))):
+        if re.search(r"\b(no|without|minus)\b", part):
+            return OTHER
+        for slot, words in _WORDS.items():
+            if re.search(rf"\b({words})\b", part):
+                return slot
+    return None
+
+
+def assign_slots(names: Sequence[str]) -> list[list[int]]:
+    """Return the stems of each slot. Stems share one only when there are more than four.
+
+    With no name recognised, the stems keep their order and those past the third share the last slot.
+    """
+    families, stems = [family(name) for name in names], list(range(len(names)))
+    if set(families) <= {None}:
+        return [stems[slot : slot + 1 if slot < SLOTS - 1 else None] for slot in range(SLOTS)]
+    slots = [[stem for stem in stems if families[stem] == slot] for slot in range(SLOTS)]
+    slots[OTHER].sort(key=lambda stem: not fold(names[stem]).startswith("other"))
+    slots[OTHER] += [stem for stem in stems if families[stem] is None]
+    for empty in [slot for slot in (OTHER, DRUMS, BASS, VOCALS) if not slots[slot]]:
+        if len(fullest := max(slots, key=len)) > 1:
+            slots[empty].append(fullest.pop(1))
+    return slots
+
+
+def slot_for_rest(names: Sequence[str], slots: Sequence[Sequence[int]]) -> int:
+    """Return the slot for what no stem explains: a free one, or else the one for whatever is left over."""
+    order = (OTHER, DRUMS, BASS, VOCALS) if any(family(name) is not None for name in names) else range(SLOTS)
+    free = [slot for slot in order if not slots[slot]]
+    return free[0] if free else OTHER if order[0] == OTHER else SLOTS - 1
 
 
 class StemFile:
     """Gathers blocks until `finish`. With a name for the `rest`, the four stems are made to add up to the master."""
 
     def __init__(
-        self, resources: ExitStack, path: Path, labels: Sequence[Label], rest: str | None, rate: int, channels: int
+        self, resources: ExitStack, path: Path, labels: Sequence[StemLabel], rest: str | None, rate: int, channels: int
     ) -> None:
         names = [label.name for label in labels]
         self._path, self._labels, self._rest, self._meter = path, labels, rest, RestMeter()
@@ -26,7 +74,7 @@ class StemFile:
         self._rest_slot = slot_for_rest(names, self._slots)
         self._names = [" + ".join(names[stem] for stem in slot) for slot in self._slots]
         titles = ["the master", *(name or "the rest" for name in self._names)]
-        self._held = HeldTracks(resources, path.parent, titles, rate, channels)
+        self._buffered = BufferedTracks(resources, path.parent, titles, rate, channels)
 
     def append(self, stems: Floats, master: Floats) -> None:
         """Take stems [J, channels, n] and the master [channels, n]."""
@@ -35,15 +83,15 @@ class StemFile:
             rest = master - stems.sum(axis=0)
             self._meter.add(rest, master)
             tracks[self._rest_slot] += rest
-        self._held.append([master, *tracks])
+        self._buffered.append([master, *tracks])
 
     def finish(self, title: str, notes: list[str]) -> None:
-        labels, tracks = self._slot_labels(notes), self._held.within_full_scale(notes)
+        labels, tracks = self._slot_labels(notes), self._buffered.within_full_scale(notes)
         write_lossy(self._path, "stem.mp4", tracks, lossy_rate("stem.mp4", tracks[0].rate, notes), 2, title)
-        with naming(self._path):
+        with errors_naming(self._path):
             append_manifest(self._path, labels)
 
-    def _slot_labels(self, notes: list[str]) -> list[Label]:
+    def _slot_labels(self, notes: list[str]) -> list[StemLabel]:
         names = list(self._names)
         if shared := [name for name, slot in zip(names, self._slots, strict=True) if len(slot) > 1]:
             joined = ", and one is ".join(shared)
@@ -55,4 +103,4 @@ class StemFile:
             notes.append(f"a stem file holds four stems, so silence fills {empty} of them")
         fillers = iter(distinct([*filter(None, names), *["Empty"] * empty])[len(names) - empty :])
         colours = [self._labels[slot[0]].colour if slot else None for slot in self._slots]
-        return [Label(name or next(fillers), colour) for name, colour in zip(names, colours, strict=True)]
+        return [StemLabel(name or next(fillers), colour) for name, colour in zip(names, colours, strict=True)]

@@ -6,11 +6,10 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
-from iss_codec.audio.dither import Dither
-from iss_codec.audio.encoders import FlacWriter, WavWriter, open_flac, open_wav
-from iss_codec.audio.headroom import HeldTracks
-from iss_codec.audio.manifest import Label
+from iss_codec.audio.headroom import BufferedTracks
+from iss_codec.audio.pcm import Dither, FlacWriter, WavWriter, open_flac, open_wav
 from iss_codec.audio.spool import BLOCK
+from iss_codec.audio.stem_manifest import StemLabel
 from iss_codec.audio.tagging.fields import Tags
 from iss_codec.audio.tagging.write_tags import wav_chunks, write_tags
 from iss_codec.support.arrays import Floats
@@ -27,7 +26,7 @@ _Write = Callable[[Floats, Floats], None]
 
 
 @dataclass(frozen=True)
-class Finish:
+class WriteOptions:
     """How tracks are written, beyond their format."""
 
     bits: int | None = None  # 16 and 24 are dithered; None is float in WAV, and 24 without dither in FLAC
@@ -82,13 +81,13 @@ def open_stem_writer(
     channels: int,
     length: int,
     title: str,
-    finish: Finish | None = None,
+    options: WriteOptions | None = None,
 ) -> Iterator[StemWriter]:
     """Stage folder/<name>.<format> for each stem, or one folder/<title>.stem.mp4, and yield their writer."""
-    finish, notes = finish or Finish(), list[str]()
-    streams, is_bundle = is_float(format, finish.bits), format == "stem.mp4"
-    if finish.file:
-        paths = [finish.file]
+    options, notes = options or WriteOptions(), list[str]()
+    streams, is_bundle = is_float(format, options.bits), format == "stem.mp4"
+    if options.file:
+        paths = [options.file]
     elif is_bundle:
         paths = [folder / f"{file_name(title)}.{format}"]
     else:
@@ -97,65 +96,79 @@ def open_stem_writer(
         notes += [f"the stem {name} is in {path.name}" for name, path in renamed]
     staged = [path if streams and path == STANDARD_OUTPUT else outputs.stage(path) for path in paths]
     if is_bundle:
-        labels = [Label(*label) for label in zip(names, colours, strict=True)]
-        writing = _stem_file(staged[0], labels, title, finish, notes, rate, channels)
+        labels = [StemLabel(*label) for label in zip(names, colours, strict=True)]
+        writing = _stem_file(staged[0], labels, title, options, notes, rate, channels)
     elif streams:
-        writing = _float_files(staged, finish, rate, channels, length)
+        writing = _float_files(staged, options, rate, channels, length)
     else:
-        writing = _bounded_files(staged, format, names, finish, notes, rate, channels)
+        writing = _bounded_files(staged, format, names, options, notes, rate, channels)
     with writing as write:
         yield StemWriter(write, paths, notes)
 
 
 @contextmanager
-def _float_files(paths: Sequence[Path], finish: Finish, rate: int, channels: int, length: int) -> Iterator[_Write]:
+def _float_files(
+    paths: Sequence[Path], options: WriteOptions, rate: int, channels: int, length: int
+) -> Iterator[_Write]:
     def write(stems: Floats, mixture: Floats) -> None:
         for writer, stem in zip(writers, stems, strict=True):
             writer.write(stem)
 
     with ExitStack() as resources:
-        chunks = wav_chunks(finish.tags)
+        chunks = wav_chunks(options.tags)
         writers = [resources.enter_context(open_wav(path, rate, channels, length, chunks=chunks)) for path in paths]
         yield write
 
 
 @contextmanager
 def _bounded_files(
-    paths: Sequence[Path], format: str, names: Sequence[str], finish: Finish, notes: list[str], rate: int, channels: int
+    paths: Sequence[Path],
+    format: str,
+    names: Sequence[str],
+    options: WriteOptions,
+    notes: list[str],
+    rate: int,
+    channels: int,
 ) -> Iterator[_Write]:
     """Files that cannot pass full scale are written once the peak is known."""
     with ExitStack() as resources:
-        held = HeldTracks(resources, paths[0].parent, names, rate, channels)
-        yield lambda stems, mixture: held.append(stems)
-        jobs = zip(paths, names, held.within_full_scale(notes), strict=True)
+        buffered = BufferedTracks(resources, paths[0].parent, names, rate, channels)
+        yield lambda stems, mixture: buffered.append(stems)
+        jobs = zip(paths, names, buffered.within_full_scale(notes), strict=True)
         if format in BITS:
-            list(ordered_map(partial(_write_integers, format, finish), jobs))
+            list(ordered_map(partial(_write_integers, format, options), jobs))
         else:
             from iss_codec.audio.lossy import lossy_rate, write_lossy
 
             rate = lossy_rate(format, rate, notes)
             list(ordered_map(lambda job: write_lossy(job[0], format, [job[2]], rate, channels), jobs))
     for path in paths if format != "wav" else ():
-        write_tags(path, format, finish.tags, notes)
+        write_tags(path, format, options.tags, notes)
 
 
-def _write_integers(format: str, finish: Finish, job: tuple[Path, str, Signal]) -> None:
+def _write_integers(format: str, options: WriteOptions, job: tuple[Path, str, Signal]) -> None:
     path, name, track = job
-    opener = partial(open_wav, chunks=wav_chunks(finish.tags)) if format == "wav" else open_flac
-    dither = Dither(name, finish.start) if finish.bits else None
-    with opener(path, track.rate, track.channels, track.length, finish.bits or 24, dither) as writer:
+    opener = partial(open_wav, chunks=wav_chunks(options.tags)) if format == "wav" else open_flac
+    dither = Dither(name, options.start) if options.bits else None
+    with opener(path, track.rate, track.channels, track.length, options.bits or 24, dither) as writer:
         for start in range(0, track.length, BLOCK):
             writer.write(track.read(start, min(start + BLOCK, track.length)))
 
 
 @contextmanager
 def _stem_file(
-    path: Path, labels: Sequence[Label], title: str, finish: Finish, notes: list[str], rate: int, channels: int
+    path: Path,
+    labels: Sequence[StemLabel],
+    title: str,
+    options: WriteOptions,
+    notes: list[str],
+    rate: int,
+    channels: int,
 ) -> Iterator[_Write]:
     from iss_codec.audio.stem_mp4 import StemFile
 
     with ExitStack() as resources:
-        file = StemFile(resources, path, labels, finish.rest, rate, channels)
+        file = StemFile(resources, path, labels, options.rest, rate, channels)
         yield file.append
         file.finish(title, notes)
-    write_tags(path, "stem.mp4", finish.tags, notes)
+    write_tags(path, "stem.mp4", options.tags, notes)

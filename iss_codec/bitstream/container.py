@@ -8,8 +8,7 @@ from itertools import accumulate
 
 from iss_codec.bitstream.limits import MAX_CHUNKS, MAX_SEGMENT_LENGTH, MAX_SEGMENT_SAMPLES, MAX_SEGMENTS, SEGMENT_UNIT
 from iss_codec.model.structure import Header
-from iss_codec.remix.chunk import read_mastering
-from iss_codec.remix.parameters import Mastering
+from iss_codec.remix.chunk import Mastering, read_mastering
 from iss_codec.support import limits
 from iss_codec.support.bitfields import FieldReader, FieldWriter, check_range, corrupt
 from iss_codec.support.errors import FormatError

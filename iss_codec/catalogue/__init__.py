@@ -1,1 +1,1 @@
-"""One job for each of many songs, on local processes or Dask, with receipts for resuming."""
+"""One job for each of many songs, on local processes or Dask, with entries for resuming."""

@@ -3,7 +3,7 @@
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from iss_codec.catalogue.run import Product
+from iss_codec.catalogue.run import JobOutput
 from iss_codec.encoder.settings import Settings
 from iss_codec.jobs.encoding import encode_files
 from iss_codec.metrics.scores import Json
@@ -17,13 +17,13 @@ def tuning(settings: Settings) -> str:
 
 
 @dataclass(frozen=True)
-class Encode:
+class EncodeJob:
     """Makes what `iss encode` makes: the side information, and the mixture if the song has none."""
 
     settings: Settings
 
     def recorded(self) -> Json:
-        """Return the settings that the ledger keeps."""
+        """Return the settings that the manifest keeps."""
         return asdict(self.settings) | {"tune": tuning(self.settings)}
 
     def variant(self) -> None:
@@ -32,12 +32,12 @@ class Encode:
     def paths(self, name: str) -> list[str]:
         return [name + suffix for suffix in SUFFIXES]
 
-    def __call__(self, name: str, song: Path, scratch: Path) -> Product:
+    def __call__(self, name: str, song: Path, scratch: Path) -> JobOutput:
         notes: list[str] = []
         encoded = encode_files([song], scratch / "song.iss", self.settings, note=notes.append)
         made = {name + suffix: scratch / f"song{suffix}" for suffix in SUFFIXES}
         files = {path: file.read_bytes() for path, file in made.items() if file.exists()}
         notes = [note.replace(str(scratch / "song"), name) for note in notes]
-        return Product(
+        return JobOutput(
             {"bytes": len(encoded.data), "kbps": encoded.bitrate, "tune": tuning(self.settings)}, files, notes
         )

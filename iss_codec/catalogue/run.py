@@ -9,14 +9,14 @@ from pathlib import Path
 from typing import Protocol
 
 import iss_codec
-from iss_codec.catalogue.ledger import Item, Ledger, digest, file_digest
+from iss_codec.catalogue.manifest import ResumeManifest, WorkItem, digest, file_digest
 from iss_codec.catalogue.workers import Call, Failure, Outcomes, attempt
 from iss_codec.ingest.collection import song_files
 from iss_codec.metrics.scores import Json
 
 
 @dataclass(frozen=True)
-class Product:
+class JobOutput:
     """What a job made of one song: a result that JSON can hold, files by their relative paths, and remarks."""
 
     result: Json
@@ -31,13 +31,13 @@ class Job(Protocol):
         """Return every file that the song of this name may produce."""
 
     def variant(self) -> str | None:
-        """Return what shapes the result beside the ledger's settings. If it changes, the songs are done again."""
+        """Return what shapes the result beside the manifest's settings. If it changes, the songs are done again."""
 
-    def __call__(self, name: str, song: Path, scratch: Path) -> Product: ...
+    def __call__(self, name: str, song: Path, scratch: Path) -> JobOutput: ...
 
 
 @dataclass
-class Tally:
+class RunResults:
     """Each song's result or error, by name and in the catalogue's order."""
 
     results: dict[str, Json] = field(default_factory=dict)
@@ -47,12 +47,12 @@ class Tally:
 def run_catalogue(
     songs: Mapping[str, Path],
     job: Job,
-    ledger: Ledger,
+    manifest: ResumeManifest,
     runner: Callable[[Sequence[Call]], Outcomes],
     note: Callable[[str], None],
-) -> Tally:
-    """Run the job on the songs that the ledger does not hold yet. Nothing starts if a file would be destroyed."""
-    outcomes, waiting = _plan(songs, job, ledger)
+) -> RunResults:
+    """Run the job on the songs that the manifest does not hold yet. Nothing starts if a file would be destroyed."""
+    outcomes, waiting = _plan(songs, job, manifest)
     for name, outcome in outcomes.items():
         if isinstance(outcome, Failure):
             note(f"{name} failed: {outcome.message}")
@@ -60,21 +60,23 @@ def run_catalogue(
         note(f"{kept} of {len(songs)} songs are already done")
     if waiting:
         with closing(runner([partial(job, item.name, songs[item.name]) for item in waiting])) as arrivals:
-            for index, product in arrivals:
+            for index, output in arrivals:
                 item = waiting[index]
-                outcomes[item.name] = outcome = _keep(item, product, ledger, note)
-                verdict = f"failed: {outcome.message}" if isinstance(outcome, Failure) else "done"
-                note(f"[{len(outcomes)}/{len(songs)}] {item.name} {verdict}")
-    tally = Tally()
+                outcomes[item.name] = outcome = _keep(item, output, manifest, note)
+                status = f"failed: {outcome.message}" if isinstance(outcome, Failure) else "done"
+                note(f"[{len(outcomes)}/{len(songs)}] {item.name} {status}")
+    done = RunResults()
     for name in songs:
         if isinstance(outcome := outcomes[name], Failure):
-            tally.failures[name] = outcome.message
+            done.failures[name] = outcome.message
         else:
-            tally.results[name] = outcome
-    return tally
+            done.results[name] = outcome
+    return done
 
 
-def _plan(songs: Mapping[str, Path], job: Job, ledger: Ledger) -> tuple[dict[str, Json | Failure], list[Item]]:
+def _plan(
+    songs: Mapping[str, Path], job: Job, manifest: ResumeManifest
+) -> tuple[dict[str, Json | Failure], list[WorkItem]]:
     """Return the outcomes that need no work, and the songs that do."""
     software = [_software_digest(), job.variant()]
     outcomes: dict[str, Json | Failure] = {}
@@ -84,21 +86,23 @@ def _plan(songs: Mapping[str, Path], job: Job, ledger: Ledger) -> tuple[dict[str
         if isinstance(inputs, Failure):
             outcomes[name] = inputs
             continue
-        item = Item(name, str(path), digest([software, inputs]))
-        if (result := ledger.finished(item)) is not None:
+        item = WorkItem(name, str(path), digest([software, inputs]))
+        if (result := manifest.finished(item)) is not None:
             outcomes[name] = result
         else:
-            ledger.check(item, job.paths(name))
+            manifest.check(item, job.paths(name))
             waiting.append(item)
     return outcomes, waiting
 
 
-def _keep(item: Item, product: Product | Failure, ledger: Ledger, note: Callable[[str], None]) -> Json | Failure:
-    if isinstance(product, Failure):
-        return product
-    for remark in product.notes:
+def _keep(
+    item: WorkItem, output: JobOutput | Failure, manifest: ResumeManifest, note: Callable[[str], None]
+) -> Json | Failure:
+    if isinstance(output, Failure):
+        return output
+    for remark in output.notes:
         note(f"{item.name}: {remark}")
-    return attempt(partial(ledger.record, item, product.files, product.result)) or product.result
+    return attempt(partial(manifest.record, item, output.files, output.result)) or output.result
 
 
 def _input_digest(song: Path) -> str:

@@ -1,4 +1,4 @@
-"""Encode every song under a folder: folders of stems, stem files, or a MUSDB18 tree.
+"""EncodeJob every song under a folder: folders of stems, stem files, or a MUSDB18 tree.
 
 DIR mirrors the tree, with NAME.iss for each song and NAME.mixture.wav for those without a mixture.
 Running the same command again resumes. A song that fails is reported, and the others finish.
@@ -11,10 +11,10 @@ from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
 
-from iss_codec.catalogue.batch import Encode
+from iss_codec.catalogue.batch import EncodeJob
 from iss_codec.catalogue.cluster import run_on_cluster
-from iss_codec.catalogue.ledger import Ledger
-from iss_codec.catalogue.run import Job, Tally, run_catalogue
+from iss_codec.catalogue.manifest import ResumeManifest
+from iss_codec.catalogue.run import Job, RunResults, run_catalogue
 from iss_codec.catalogue.workers import run_locally
 from iss_codec.cli.console import add_output, note, printable
 from iss_codec.cli.encode import add_settings, settings_from
@@ -35,19 +35,19 @@ def add_workers(parser: argparse.ArgumentParser) -> None:
     where.add_argument("--scheduler", metavar="ADDRESS", help="use this Dask cluster in place of local processes")
 
 
-def run_songs(args: argparse.Namespace, songs: Mapping[str, Path], job: Job, ledger: Ledger) -> Tally:
+def run_songs(args: argparse.Namespace, songs: Mapping[str, Path], job: Job, manifest: ResumeManifest) -> RunResults:
     """Run a job where the options of `add_workers` say."""
     local = partial(run_locally, jobs=args.jobs)
     cluster = partial(run_on_cluster, address=args.scheduler, note=note)
-    return run_catalogue(songs, job, ledger, cluster if args.scheduler else local, note)
+    return run_catalogue(songs, job, manifest, cluster if args.scheduler else local, note)
 
 
-def exit_status(tally: Tally) -> int:
+def exit_status(done: RunResults) -> int:
     """Return 1, and say so, if a song failed."""
-    if not tally.failures:
+    if not done.failures:
         return 0
-    total = len(tally.results) + len(tally.failures)
-    note(f"{len(tally.failures)} of {total} songs failed; the same command tries only those again")
+    total = len(done.results) + len(done.failures)
+    note(f"{len(done.failures)} of {total} songs failed; the same command tries only those again")
     return 1
 
 
@@ -59,13 +59,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    job = Encode(settings_from(args))
-    ledger = Ledger(args.output, "batch", job.recorded(), args.force)
-    tally = run_songs(args, name_songs([args.root], note), job, ledger)
+    job = EncodeJob(settings_from(args))
+    manifest = ResumeManifest(args.output, "batch", job.recorded(), args.force)
+    done = run_songs(args, name_songs([args.root], note), job, manifest)
     rows = [
         [printable(name), str(song["bytes"]), figure_text(song["kbps"]), song["tune"]]
-        for name, song in tally.results.items()
+        for name, song in done.results.items()
     ]
     if rows:
         print(table([["song", "bytes", "kbit/s", "tune"], *rows]))
-    return exit_status(tally)
+    return exit_status(done)

@@ -1,14 +1,19 @@
 """What every command shares: notes, progress bars and the output options."""
 
 import argparse
+import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from iss_codec.support.errors import IssError
 from iss_codec.support.output import STANDARD_OUTPUT
 from iss_codec.support.progress import Progress, silent
+
+_VALUE = r"[-+\N{MINUS SIGN}]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|off|mute|-inf"
+_PAIR = re.compile(rf"(.+?)=\s*({_VALUE})\s*(?:db)?\s*(?:[,;]\s*|$)", re.I | re.S)
 
 
 def printable(text: str) -> str:
@@ -57,3 +62,17 @@ def progress_bar() -> Iterator[Progress]:
 
     with bar:
         yield update
+
+
+def parse_pairs(texts: Iterable[str], option: str, example: str) -> dict[str, float]:
+    """Return each name's number. `off` and `mute` are minus infinity."""
+    pairs: dict[str, float] = {}
+    for text in texts:
+        matches = list(_PAIR.finditer(text))
+        if not matches or matches[-1].end() < len(text):
+            raise IssError(f"{option} cannot read {text!r}; write it as in {option} {example}")
+        for name, value in (match.groups() for match in matches):
+            if name in pairs:
+                raise IssError(f"{option} names {name} twice; give each stem once")
+            pairs[name] = float(re.sub("off|mute", "-inf", value.lower()).replace("\N{MINUS SIGN}", "-"))
+    return pairs

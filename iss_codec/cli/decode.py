@@ -11,26 +11,70 @@ explains. A file named - is standard input or output.
 """
 
 import argparse
+import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from iss_codec.audio.encoders import describe_peak, peak_of
+from iss_codec.audio.pcm import describe_peak, peak_of
 from iss_codec.audio.tagging.read_tags import read_tags
-from iss_codec.audio.write import BITS, STEM_FORMATS, Finish, is_float, open_stem_writer
-from iss_codec.cli.console import add_output, note, printable, progress_bar
-from iss_codec.cli.destination import Destination, find_destination
-from iss_codec.cli.pairs import parse_pairs
+from iss_codec.audio.write import BITS, STEM_FORMATS, WriteOptions, is_float, open_stem_writer
+from iss_codec.cli.console import add_output, note, parse_pairs, printable, progress_bar
 from iss_codec.decoder.song import Decoder
 from iss_codec.jobs.decoding import as_files, open_decoder
 from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import IssError
 from iss_codec.support.lookup import find_name, find_names
-from iss_codec.support.output import STANDARD_OUTPUT, Outputs
+from iss_codec.support.output import STANDARD_OUTPUT, Outputs, check_standard_output
 from iss_codec.support.progress import Progress
 
+_FORMATS = {
+    ".stem.mp4": "stem.mp4",
+    ".stem.m4a": "stem.mp4",
+    **{f".{format}": format for format in ("wav", "flac", "mp3", "m4a", "opus")},
+}
+_OTHER_AUDIO = (
+    ".mp4",
+    ".aac",
+    ".ogg",
+    ".oga",
+    ".aif",
+    ".aiff",
+    ".aifc",
+    ".caf",
+    ".w64",
+    ".wv",
+    ".wma",
+    ".mka",
+    ".webm",
+)
 MAX_GAIN_DB = 60.0
+
+
+class Destination(NamedTuple):
+    folder: Path
+    file: Path | None
+    format: str
+
+
+def find_destination(output: str, format: str | None) -> Destination:
+    """A name with an audio suffix is a file in that format, unless it is a folder already or ends with a slash."""
+    path = Path(output)
+    if output == str(STANDARD_OUTPUT):
+        check_standard_output()
+        return Destination(Path(), path, format or "wav")
+    if output.endswith(("/", os.sep)) or path.is_dir():
+        return Destination(path, None, format or "wav")
+    named = next((found for suffix, found in _FORMATS.items() if path.name.lower().endswith(suffix)), None)
+    if format == "stem.mp4" and path.suffix.lower() in (".mp4", ".m4a"):
+        named = format
+    if named is None and path.suffix.lower() in _OTHER_AUDIO:
+        raise IssError(f"cannot write {path}; end its name in .wav, .flac, .mp3, .m4a, .opus or .stem.mp4")
+    if named and format not in (None, named):
+        raise IssError(f"{path} does not go with --format {format}; change one of them")
+    return Destination(path.parent, path, named) if named else Destination(path, None, format or "wav")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -67,9 +111,9 @@ def run(args: argparse.Namespace) -> None:
         start, stop = decoder.sample_range(args.start, args.duration)
         names, colours, blocks = _tracks(args, place, decoder, start, stop, progress)
         rest = None if args.only else decoder.parts[-1]
-        finish = Finish(args.bits, read_tags(mixture, notes.append), start, rest, place.file)
+        options = WriteOptions(args.bits, read_tags(mixture, notes.append), start, rest, place.file)
         song = decoder.rate, decoder.channels, stop - start, mixture.stem.removesuffix(".stem")
-        with open_stem_writer(outputs, place.folder, place.format, names, colours, *song, finish) as writer:
+        with open_stem_writer(outputs, place.folder, place.format, names, colours, *song, options) as writer:
             for block in blocks:
                 writer.write(block, decoder.mixture.read(start, start + block.shape[-1]))
                 start, peak = start + block.shape[-1], max(peak, peak_of(block) if args.remix else 0)

@@ -15,8 +15,7 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from iss_codec.cli.console import add_output, note, printable, progress_bar
-from iss_codec.cli.pairs import parse_pairs
+from iss_codec.cli.console import add_output, note, parse_pairs, printable, progress_bar
 from iss_codec.encoder.settings import DEFAULT_EFFORT, DEFAULT_KBPS_PER_STEM, MAX_EFFORT, PROFILES, TUNINGS, Settings
 from iss_codec.ingest.song import Song, open_song
 from iss_codec.jobs.encoding import encode_files

@@ -14,8 +14,8 @@ from dataclasses import asdict
 from pathlib import Path
 
 from iss_codec.catalogue.batch import tuning
-from iss_codec.catalogue.ledger import Item, Ledger
-from iss_codec.catalogue.run import Tally
+from iss_codec.catalogue.manifest import ResumeManifest, WorkItem
+from iss_codec.catalogue.run import RunResults
 from iss_codec.cli.batch import add_workers, exit_status, run_songs
 from iss_codec.cli.console import add_output, note
 from iss_codec.cli.eval import add_no_score
@@ -29,8 +29,8 @@ from iss_codec.report.sweep import BASELINES, Sweep
 from iss_codec.report.text import PREDICTED, summary_text
 from iss_codec.support.extras import import_extra
 
-REPORT = Item(name="", source="", key="")
-"""The report's place in the ledger. No song has an empty name."""
+REPORT = WorkItem(name="", source="", key="")
+"""The report's place in the manifest. No song has an empty name."""
 
 
 def _number(low: float, high: float) -> Callable[[str], float]:
@@ -98,12 +98,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     sweep = _sweep_from(args)
     songs = name_songs(args.songs, note)
-    ledger = Ledger(args.output, "rd", sweep.recorded() | ({} if args.predict else {"score": False}), args.force)
-    ledger.check(REPORT, report_paths(songs, metric_keys(sweep.bss_eval, sweep.score)))
-    tally = run_songs(args, songs, sweep, ledger)
-    if tally.results:
-        _report(sweep, tally, ledger)
-    return exit_status(tally)
+    manifest = ResumeManifest(
+        args.output, "rd", sweep.recorded() | ({} if args.predict else {"score": False}), args.force
+    )
+    manifest.check(REPORT, report_paths(songs, metric_keys(sweep.bss_eval, sweep.score)))
+    done = run_songs(args, songs, sweep, manifest)
+    if done.results:
+        _report(sweep, done, manifest)
+    return exit_status(done)
 
 
 def _sweep_from(args: argparse.Namespace) -> Sweep:
@@ -123,10 +125,10 @@ def _sweep_from(args: argparse.Namespace) -> Sweep:
     )
 
 
-def _report(sweep: Sweep, tally: Tally, ledger: Ledger) -> None:
-    results = assemble(asdict(sweep), [result["song"] for result in tally.results.values()], tally.failures)
-    excerpts = {name: result["excerpt"] for name, result in tally.results.items()}
-    ledger.record(REPORT, report_files(results, excerpts), None, prune=True)
+def _report(sweep: Sweep, done: RunResults, manifest: ResumeManifest) -> None:
+    results = assemble(asdict(sweep), [result["song"] for result in done.results.values()], done.failures)
+    excerpts = {name: result["excerpt"] for name, result in done.results.items()}
+    manifest.record(REPORT, report_files(results, excerpts), None, prune=True)
     for song in results["songs"]:
         for point in song["points"]:
             if point["refused"]:
@@ -134,4 +136,4 @@ def _report(sweep: Sweep, tally: Tally, ledger: Ledger) -> None:
     print(summary_text(results))
     if sweep.score:
         note(PREDICTED)
-    note(f"wrote the report; open {ledger.folder / 'index.html'}")
+    note(f"wrote the report; open {manifest.folder / 'index.html'}")

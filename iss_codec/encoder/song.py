@@ -86,7 +86,7 @@ def prepare_task(
     kbps = min(settings.bitrate or DEFAULT_KBPS_PER_STEM * len(names), 1e9)
     budget = math.floor(kbps * 1000 / 8 * length / rate)
     size = min(max(round(FINGERPRINT_SHARE * budget), fingerprint.MIN_SIZE), fingerprint.MAX_SIZE)
-    witnessed = stems if budget >= fingerprint.WITNESS_BUDGET * len(stems) else ()
+    witnessed = stems if budget >= fingerprint.PRESENCE_BUDGET * len(stems) else ()
     mark = fingerprint.make_fingerprint(mixture or SumSignal(stems), size, witnessed)
     header = Header(rate, channels, length, _segment_length(stems), tuple(names), tuple(colours), mark)
     levels = measure_levels(stems, header, progress)

@@ -1,45 +1,23 @@
 """Finding the songs of a catalogue, naming them, and reading one whole."""
 
+import math
 import re
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from os.path import abspath, commonpath
 from pathlib import Path
 
-import numpy as np
-
-from iss_codec.ingest.folder import is_named_mixture, list_folder
-from iss_codec.ingest.gather import files_to_open
-from iss_codec.ingest.search import find_songs
-from iss_codec.ingest.song import open_song
-from iss_codec.support.arrays import Floats
+from iss_codec.audio.read import open_audio
+from iss_codec.ingest import hints
+from iss_codec.ingest.folder import Listing, is_named_mixture, is_packed, list_folder
+from iss_codec.ingest.inputs import MAX_FILES, files_to_open
 from iss_codec.support.errors import IssError
 from iss_codec.support.names import distinct, file_name, fold
 from iss_codec.support.progress import Note, unheard
 
-
-@dataclass(frozen=True)
-class LoadedSong:
-    """Stems [J, C, n] and the mixture [C, n], which is their sum unless the song brings its own."""
-
-    names: list[str]
-    colours: list[int | None]
-    stems: Floats
-    mixture: Floats
-    rate: int
-    notes: list[str]
-
-
-def load_song(path: Path, mixture: Path | None = None, relate: bool = True) -> LoadedSong:
-    """Read a folder of stems, an archive or a multitrack file into memory."""
-    with open_song([path], mixture, relate) as song:
-        first = song.stems[0]
-        stems = np.empty((len(song.stems), first.channels, first.length), np.float32)
-        for samples, signal in zip(stems, song.stems, strict=True):
-            samples[:] = signal.read(0, first.length)
-        mixed = song.mixture.read(0, first.length) if song.mixture else stems.sum(axis=0)
-        return LoadedSong(song.names, song.colours, stems, mixed, first.rate, song.notes)
+_SAME_SECONDS = 0.2
+"""How far the lengths of one song's stems differ after a codec has padded them."""
+_LEAD_IN_SECONDS = 15
 
 
 def song_files(song: Path) -> list[Path]:
@@ -87,3 +65,56 @@ def _name(song: Path, base: Path) -> str:
     if not song.is_dir():
         last = re.sub(r"(\.stem)?\.\w+$", "", last, flags=re.IGNORECASE)
     return "/".join(map(file_name, (*folders, last)))
+
+
+def find_songs(root: Path, note: Note = unheard) -> list[Path]:
+    """Return the song folders, archives and multitrack files at or under `root`, and name the audio in none of them."""
+    if not root.is_dir():
+        return [root] if is_packed(root) else []
+    return list(_songs(list_folder(root), note))
+
+
+def _songs(listing: Listing, note: Note) -> Iterator[Path]:
+    is_whole = _is_one_song(listing)
+    if is_whole or len(listing.audio) >= 2:
+        yield listing.path
+    else:
+        for path in listing.audio:
+            note(f"passed over {path}: a song needs two audio files or more")
+        for path, reason in listing.ignored.items():
+            if reason != "it is hidden" or path.is_dir():
+                note(f"passed over {path}: {reason}")
+    yield from listing.packed
+    for child in () if is_whole else listing.children:
+        yield from _songs(child, note)
+
+
+def _is_one_song(listing: Listing) -> bool:
+    """Tell a song whose files lie in subfolders from a folder of songs, by their names and lengths."""
+    children = [child for child in listing.children if not hints.names_leftovers(child.path.name)]
+    if not children:
+        return len(listing.audio) >= 2
+    files = [child.all_audio for child in children]
+    if not 2 <= len(listing.audio) + sum(map(len, files)) <= MAX_FILES or len(children) + len(listing.audio) < 2:
+        return False
+    if listing.has_several_songs() or any(folder.packed for child in children for folder in child.walk()):
+        return False
+    groups = [hints.names_a_group(child.path.name) for child in children]
+    if all(groups):
+        return True
+    if any(is_named_mixture(path) for each in files for path in each if each[1:]):
+        return False
+    if not (listing.audio or sum(groups) >= len(children) / 2 or all(len(each) == 1 for each in files)):
+        return False
+    lengths = [max(map(_seconds, each)) for each in files]
+    top = max(map(_seconds, listing.audio), default=lengths[0])
+    slack = min(_LEAD_IN_SECONDS, top / 4)
+    return all(abs(length - lengths[0]) <= _SAME_SECONDS and abs(length - top) <= slack for length in lengths)
+
+
+def _seconds(path: Path) -> float:
+    try:
+        with open_audio(path) as signal:
+            return signal.length / signal.rate
+    except (IssError, OSError):
+        return -math.inf

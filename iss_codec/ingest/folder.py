@@ -1,28 +1,28 @@
-"""Telling the audio in a folder from its clutter, without listening to it."""
+"""Telling the audio in a folder from its ignored, without listening to it."""
 
 import re
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from iss_codec.audio.embedding import extract
 from iss_codec.audio.formats import AUDIO_SUFFIX, container_of
-from iss_codec.audio.tags import extract
 from iss_codec.ingest.archive import MAX_DEPTH, count_audio, is_archive
 from iss_codec.ingest.hints import names_leftovers
-from iss_codec.ingest.tracks import is_multitrack, is_stem_file
+from iss_codec.ingest.multitrack import is_multitrack, is_stem_file
 from iss_codec.support.errors import IssError
 from iss_codec.support.names import fold
 
 
 @dataclass(eq=False)
 class Listing:
-    """A folder's audio files, its whole songs in one file, its subfolders with either, and why the rest is clutter."""
+    """A folder's audio files, its whole songs in one file, its subfolders with either, and why the rest is ignored."""
 
     path: Path
     audio: list[Path] = field(default_factory=list)
     packed: list[Path] = field(default_factory=list)
     children: list["Listing"] = field(default_factory=list)
-    clutter: dict[Path, str] = field(default_factory=dict)
+    ignored: dict[Path, str] = field(default_factory=dict)
 
     def walk(self) -> list["Listing"]:
         """Return this folder and all below it."""
@@ -36,7 +36,7 @@ class Listing:
         """Step into folders that only wrap one other folder."""
         return self.children[0].inner() if len(self.children) == 1 and not self.audio + self.packed else self
 
-    def has_rivals(self) -> bool:
+    def has_several_songs(self) -> bool:
         """Tell whether the subfolders are songs or versions side by side: they have mixtures, or the same stems."""
         folders = [each for each in self.walk()[1:] if not names_leftovers(str(each.path.relative_to(self.path)))]
         if sum(len(each.packed) + any(map(is_named_mixture, each.audio)) for each in folders) > 1:
@@ -55,20 +55,20 @@ def list_folder(path: Path, above: tuple[Path, ...] = ()) -> Listing:
     for entry in sorted(path.iterdir(), key=lambda entry: (fold(bare_name(entry)), entry.name)):
         try:
             if entry.name.startswith(".") or entry.name == "__MACOSX":
-                listing.clutter[entry] = "it is hidden"
+                listing.ignored[entry] = "it is hidden"
             elif not entry.is_dir():
                 _sort_file(listing, entry)
             elif any(folder.is_relative_to(entry.resolve()) for folder in above) or len(above) > MAX_DEPTH:
-                listing.clutter[entry] = "it leads back to a folder above it, or too deep"
+                listing.ignored[entry] = "it leads back to a folder above it, or too deep"
             elif (child := list_folder(entry, above)).audio or child.packed or child.children:
                 listing.children.append(child)
             else:
-                listing.clutter[entry] = "it is a folder without stems"
+                listing.ignored[entry] = "it is a folder without stems"
         except OSError as error:
             if AUDIO_SUFFIX.fullmatch(entry.suffix) and not entry.is_dir():
                 listing.audio.append(entry)
             else:
-                listing.clutter[entry] = f"it cannot be read ({error.strerror})"
+                listing.ignored[entry] = f"it cannot be read ({error.strerror})"
     return listing
 
 
@@ -98,8 +98,8 @@ def _is_generic(name: str) -> bool:
 def _sort_file(listing: Listing, path: Path) -> None:
     """What is named like audio is never passed over for being unreadable: opening it reports the cause."""
     try:
-        if reason := earlier_output(path) or _clutter(path):
-            listing.clutter[path] = reason
+        if reason := earlier_output(path) or _reason_to_ignore(path):
+            listing.ignored[path] = reason
         else:
             (listing.packed if is_packed(path) else listing.audio).append(path)
     except IssError:
@@ -107,7 +107,7 @@ def _sort_file(listing: Listing, path: Path) -> None:
         (listing.packed if is_song else listing.audio).append(path)
 
 
-def _clutter(path: Path) -> str | None:
+def _reason_to_ignore(path: Path) -> str | None:
     if is_archive(path) and not AUDIO_SUFFIX.fullmatch(path.suffix):
         return None if count_audio(path) else "it is not audio"
     if not AUDIO_SUFFIX.fullmatch(path.suffix) and not (path.is_file() and _holds_audio(path)):

@@ -5,17 +5,19 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from iss_codec.audio.convert import convert
-from iss_codec.audio.shelf import Shelf
+from iss_codec.audio.pool import FilePool
 from iss_codec.dsp.resample import advance
-from iss_codec.ingest.casting import find_mixture, place_stems, question_mixture, usual_rate
-from iss_codec.ingest.findings import describe_conversions, describe_relation
-from iss_codec.ingest.gather import gather
+from iss_codec.ingest.delivery import Delivery, Track
+from iss_codec.ingest.inputs import open_inputs
 from iss_codec.ingest.naming import name_stems
-from iss_codec.ingest.piece import Delivery, Piece
-from iss_codec.ingest.sifting import listed
-from iss_codec.ingest.stage import Stage
-from iss_codec.ingest.timeline import settle_starts
+from iss_codec.ingest.notes import describe_conversions, describe_relation
+from iss_codec.ingest.roles import check_presumed_mixture, find_mixture, place_stems, usual_rate
+from iss_codec.ingest.selection import listed
+from iss_codec.ingest.timeline import Timeline, apply_time_references
+from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import IssError
 from iss_codec.support.limits import MAX_SECONDS, MAX_STEMS
 from iss_codec.support.signal import Signal
@@ -53,6 +55,18 @@ class Song:
         return [*(f"skipped {each}" for each in self.plan.left_out), *self.plan.remarks]
 
 
+@dataclass(frozen=True)
+class LoadedSong:
+    """Stems [J, C, n] and the mixture [C, n], which is their sum unless the song brings its own."""
+
+    names: list[str]
+    colours: list[int | None]
+    stems: Floats
+    mixture: Floats
+    rate: int
+    notes: list[str]
+
+
 @contextmanager
 def open_song(paths: Sequence[Path], mixture: Path | None = None, relate: bool = True) -> Iterator[Song]:
     """Open one folder, archive or multitrack file, or a list of audio files.
@@ -61,71 +75,82 @@ def open_song(paths: Sequence[Path], mixture: Path | None = None, relate: bool =
     `relate` the audio is not consulted: every file at the top level is a stem, and stays where it says it is.
     """
     with ExitStack() as resources:
-        shelf = Shelf(resources)
-        delivery = gather(resources, shelf, paths, mixture, deep=relate)
+        pool = FilePool(resources)
+        delivery = open_inputs(resources, pool, paths, mixture, deep=relate)
         if delivery.all_stems:
             _check_count(delivery, paths[0])
-        yield _arrange(resources, shelf, delivery, relate, paths[0])
+        yield _arrange(resources, pool, delivery, relate, paths[0])
 
 
 @contextmanager
 def song_from(stems: Mapping[str, Signal], mixture: Signal | None) -> Iterator[Song]:
     """Put named stems on the mixture's timeline. All stay stems."""
-    pieces = [Piece(name, name, signal) for name, signal in stems.items()]
-    delivery = Delivery(pieces, Piece("", "the mixture", mixture) if mixture else None, all_stems=True)
+    tracks = [Track(name, name, signal) for name, signal in stems.items()]
+    delivery = Delivery(tracks, Track("", "the mixture", mixture) if mixture else None, all_stems=True)
     with ExitStack() as resources:
-        yield _arrange(resources, Shelf(resources), delivery, mixture is not None, "the stems")
+        yield _arrange(resources, FilePool(resources), delivery, mixture is not None, "the stems")
 
 
-def _arrange(resources: ExitStack, shelf: Shelf, delivery: Delivery, relate: bool, place: Path | str) -> Song:
-    settle_starts(delivery)
-    stage = Stage(shelf, usual_rate(delivery))
+def load_song(path: Path, mixture: Path | None = None, relate: bool = True) -> LoadedSong:
+    """Read a folder of stems, an archive or a multitrack file into memory."""
+    with open_song([path], mixture, relate) as song:
+        first = song.stems[0]
+        stems = np.empty((len(song.stems), first.channels, first.length), np.float32)
+        for samples, signal in zip(stems, song.stems, strict=True):
+            samples[:] = signal.read(0, first.length)
+        mixed = song.mixture.read(0, first.length) if song.mixture else stems.sum(axis=0)
+        return LoadedSong(song.names, song.colours, stems, mixed, first.rate, song.notes)
+
+
+def _arrange(resources: ExitStack, pool: FilePool, delivery: Delivery, relate: bool, place: Path | str) -> Song:
+    apply_time_references(delivery)
+    timeline = Timeline(pool, usual_rate(delivery))
     if relate:
-        question_mixture(delivery, stage)
+        check_presumed_mixture(delivery, timeline)
     if delivery.mixture:
         delivery.mixture = replace(delivery.mixture, start=None)
     elif relate:
-        find_mixture(delivery, stage)
+        find_mixture(delivery, timeline)
     mixture, fit = delivery.mixture, None
-    stage = stage.at(max(piece.signal.rate for piece in ([mixture] if mixture else delivery.pieces)))
+    timeline = timeline.at(max(track.signal.rate for track in ([mixture] if mixture else delivery.tracks)))
     if mixture and relate:
-        fit = place_stems(delivery, mixture, stage)
+        fit = place_stems(delivery, mixture, timeline)
     _check_count(delivery, place)
-    pieces, notes = delivery.pieces, delivery.notes
-    names = name_stems(pieces, delivery.has_tracks, notes)
-    origin = stage.start(mixture) if mixture else min(map(stage.start, pieces))
-    shifts = fit.excerpts.shifts[:-1] if fit else [0] * len(pieces)
-    starts = [stage.start(piece) - origin + shift for piece, shift in zip(pieces, shifts, strict=True)]
-    signals = [stage.signal(piece) for piece in pieces]
+    tracks, notes = delivery.tracks, delivery.notes
+    names = name_stems(tracks, delivery.is_multitrack, notes)
+    origin = timeline.start(mixture) if mixture else min(map(timeline.start, tracks))
+    shifts = fit.excerpts.shifts[:-1] if fit else [0] * len(tracks)
+    starts = [timeline.start(track) - origin + shift for track, shift in zip(tracks, shifts, strict=True)]
+    signals = [timeline.signal(track) for track in tracks]
     if mixture:
-        shape = stage.rate, mixture.signal.channels, mixture.signal.length
+        shape = timeline.rate, mixture.signal.channels, mixture.signal.length
     else:
         length = max(round(start) + signal.length for start, signal in zip(starts, signals, strict=True))
-        shape = stage.rate, max(signal.channels for signal in signals), length
-        if length > MAX_SECONDS * stage.rate:
+        shape = timeline.rate, max(signal.channels for signal in signals), length
+        if length > MAX_SECONDS * timeline.rate:
             raise IssError(f"the time references in {place} span more than {MAX_SECONDS // 3600} hours; correct them")
-    notes += _describe_assembly(names, pieces)
-    notes += describe_conversions(names, [piece.signal for piece in pieces], starts, shape)
+    notes += _describe_assembly(names, tracks)
+    notes += describe_conversions(names, [track.signal for track in tracks], starts, shape)
     if mixture and fit:
         notes += describe_relation(mixture.label, names, fit)
     stems = [
         convert(resources, advance(signal, -start, shape[2]), *shape)
         for signal, start in zip(signals, starts, strict=True)
     ]
-    sources, is_file = [piece.label for piece in pieces], bool(mixture and mixture.is_whole_file)
+    sources, is_file = [track.label for track in tracks], bool(mixture and mixture.is_whole_file)
     plan = Plan(sources, starts, mixture.label if mixture else None, is_file, delivery.left_out, notes)
-    colours = [piece.colour for piece in pieces]
+    colours = [track.colour for track in tracks]
     return Song(names, colours, stems, mixture.signal if mixture else None, plan, delivery.files)
 
 
-def _describe_assembly(names: Sequence[str], pieces: Sequence[Piece]) -> Iterator[str]:
-    named = list(zip(names, pieces, strict=True))
-    if joined := [name for name, piece in named if piece.is_pair]:
+def _describe_assembly(names: Sequence[str], tracks: Sequence[Track]) -> Iterator[str]:
+    named = list(zip(names, tracks, strict=True))
+    if joined := [name for name, track in named if track.is_pair]:
         yield f"joined left and right of {listed(joined)}"
-    if stamped := [f"{name} at {piece.start:.3f} s" for name, piece in named if piece.start]:
+    if stamped := [f"{name} at {track.start:.3f} s" for name, track in named if track.start]:
         yield f"the time references start {listed(stamped)}"
 
 
 def _check_count(delivery: Delivery, place: Path | str) -> None:
-    if (count := len(delivery.pieces)) > MAX_STEMS:
+    if (count := len(delivery.tracks)) > MAX_STEMS:
         raise IssError(f"found {count} stems in {place} and the limit is {MAX_STEMS}; mix some of them together")

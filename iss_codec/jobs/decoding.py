@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
 
+from iss_codec.audio.embedding import extract
 from iss_codec.audio.formats import container_of
 from iss_codec.audio.piped import STANDARD_INPUT, as_file
 from iss_codec.audio.read import open_audio
-from iss_codec.audio.tags import extract
 from iss_codec.bitstream.container import MAGIC, Tool, read_container
 from iss_codec.decoder.song import Decoder
 from iss_codec.jobs.precompile import precompile

@@ -8,8 +8,8 @@ import soundfile
 from mutagen import MutagenError
 from mutagen.mp4 import MP4
 
-from iss_codec.audio.encoders import peak_of
 from iss_codec.audio.formats import container_of
+from iss_codec.audio.pcm import peak_of
 from iss_codec.audio.piped import scratch_folder
 from iss_codec.audio.spool import BLOCK
 from iss_codec.audio.write import open_writer

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 from urllib.parse import quote
 
-from iss_codec.audio.encoders import naming
+from iss_codec.audio.pcm import errors_naming
 from iss_codec.audio.tagging.read_tags import read_tags
 from iss_codec.decoder.song import Decoder
 from iss_codec.jobs.decoding import as_files, open_decoder, read_side_information
@@ -50,7 +50,7 @@ class Site:
             place = _wrap if for_disk else _copy
             files = [place(outputs, folder, name, content) for name, content in self.files.items()]
             drawn = draw_parts(self.decoder, drawing) if drawing else None
-            with naming(page):
+            with errors_naming(page):
                 page.write_bytes(render_mixer(self.title, files, drawn))
 
 
@@ -103,7 +103,7 @@ def _copy(outputs: Outputs, folder: Path, name: str, content: Path | bytes) -> _
     (size, checksum), final = _measure(content), folder / name
     if not (final.is_file() and _measure(final) == (size, checksum)):  # It may be the input itself.
         staged = outputs.stage(final)
-        with naming(staged), _open(content) as source, staged.open("wb") as target:
+        with errors_naming(staged), _open(content) as source, staged.open("wb") as target:
             shutil.copyfileobj(source, target)
     return {"name": name, "size": size, "url": f"{quote(os.fsencode(name))}?{checksum:08x}"}
 
@@ -112,7 +112,7 @@ def _wrap(outputs: Outputs, folder: Path, name: str, content: Path | bytes) -> _
     scripts, size = list[str](), 0
     for index, piece in enumerate(_pieces(content)):
         scripts.append(f"audio/{name.rpartition('.')[2]}-{index:04}.js")
-        with naming(staged := outputs.stage(folder / scripts[-1])):
+        with errors_naming(staged := outputs.stage(folder / scripts[-1])):
             staged.write_bytes(bytes_script(piece))
         size += len(piece)
     return {"name": name, "size": size, "scripts": scripts}

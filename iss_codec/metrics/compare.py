@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from iss_codec.ingest.collection import LoadedSong, load_song
-from iss_codec.ingest.song import Song, open_song
+from iss_codec.ingest.song import LoadedSong, Song, load_song, open_song
 from iss_codec.metrics.bss import MAX_STEMS_FOR_SIR
 from iss_codec.metrics.hearing import can_predict
 from iss_codec.metrics.scores import Json, Scorer

@@ -1,33 +1,37 @@
-"""From a stretch of the stems as delivered to the same stretch as the master has it (bitstream_spec.md, The master).
+"""From a section of the stems as delivered to the same section as the master has it (bitstream_spec.md, The master).
 
-Every step looks only a fixed distance ahead and back, so stretches are independent.
+Every step looks only a fixed distance ahead and back, so sections are independent.
 """
 
-import numpy as np
+from functools import lru_cache
 
-from iss_codec.remix.follow import band_gains, shares
-from iss_codec.remix.frames import from_frames, hats, mid_and_side, to_frames
-from iss_codec.remix.parameters import CAUTIONS, FADER_UNIT, REACHES, MasterGrid, Mastering
-from iss_codec.support.arrays import Floats
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from iss_codec.remix.chunk import FADER_UNIT, REGULARISATIONS, RESIDUAL_LIMITS, MasterGrid, Mastering
+from iss_codec.remix.frames import from_frames, hat_functions, mid_and_side, power, to_frames
+from iss_codec.support.arrays import Complexes, Floats
 
 MARGIN = 4
-"""Hops on each side of a stretch that its result depends on."""
-UNTOLD_SPREAD = 2
-UNTOLD_CAUTION = 0.25
-UNTOLD_CHOICES = 2, 1
-"""The caution and the reach of a file that says nothing about its master."""
+"""Hops on each side of a section that its result depends on."""
+BLIND_RADIUS = 2
+BLIND_REGULARISATION = 0.25
+BLIND_CHOICES = 2, 1
+"""The regularisation and the residual_limit of a file that says nothing about its master."""
 
 
-def master_stretch(
+def master_section(
     grid: MasterGrid, mastering: Mastering | None, first: int, stems: Floats, master: Floats, mix: Floats
 ) -> Floats:
     """Return `mix` [lanes, J] times the mastered stems, [lanes, C, n].
 
     stems [J, C, n + 2 MARGIN hop] and master [C, the same] start MARGIN hops before frame `first` is centred.
     """
-    shaped = shape(grid, mastering, first, stems) if mastering else _shape_untold(grid, stems, master)
-    caution, reach = (mastering.caution, mastering.reach) if mastering else UNTOLD_CHOICES
-    return follow(grid, shaped, trim(master, (MARGIN - 1) * grid.hop), caution, reach, mix)
+    shaped = shape(grid, mastering, first, stems) if mastering else _shape_blindly(grid, stems, master)
+    regularisation, residual_limit = (
+        (mastering.regularisation, mastering.residual_limit) if mastering else BLIND_CHOICES
+    )
+    return apply_dynamics(grid, shaped, trim(master, (MARGIN - 1) * grid.hop), regularisation, residual_limit, mix)
 
 
 def trim(samples: Floats, margin: int) -> Floats:
@@ -35,8 +39,8 @@ def trim(samples: Floats, margin: int) -> Floats:
 
 
 def shape(grid: MasterGrid, mastering: Mastering, first: int, stems: Floats) -> Floats:
-    """Delay, filter and fade each stem of a stretch. One hop of the margin is left on each side."""
-    margin, curves = (MARGIN - 2) * grid.hop, hats(grid.knots, np.arange(grid.hop + 1))
+    """Delay, filter and fade each stem of a section. One hop of the margin is left on each side."""
+    margin, curves = (MARGIN - 2) * grid.hop, hat_functions(grid.knots, np.arange(grid.hop + 1))
     length, shaped = stems.shape[-1] - 2 * margin, []
     frames = np.clip(np.arange(length // grid.hop - 1) + first - 1, 0, mastering.faders.shape[1] - 1)
     for stem, delay, gains, faders in zip(stems, mastering.delays, mastering.gains, mastering.faders, strict=True):
@@ -46,21 +50,23 @@ def shape(grid: MasterGrid, mastering: Mastering, first: int, stems: Floats) -> 
     return np.array(shaped)
 
 
-def _shape_untold(grid: MasterGrid, stems: Floats, master: Floats) -> Floats:
+def _shape_blindly(grid: MasterGrid, stems: Floats, master: Floats) -> Floats:
     """Give all the stems the one slowly changing filter that brings their sum nearest to the master."""
     frames = to_frames(stems, grid.hop)
-    gains = band_gains(to_frames(master, grid.hop), frames.sum(axis=0), UNTOLD_CAUTION, UNTOLD_SPREAD, phase=True)
-    return from_frames(frames[..., UNTOLD_SPREAD:-UNTOLD_SPREAD, :] * gains)
+    gains = band_gains(to_frames(master, grid.hop), frames.sum(axis=0), BLIND_REGULARISATION, BLIND_RADIUS, phase=True)
+    return from_frames(frames[..., BLIND_RADIUS:-BLIND_RADIUS, :] * gains)
 
 
-def follow(grid: MasterGrid, shaped: Floats, master: Floats, caution: int, reach: int, mix: Floats) -> Floats:
+def apply_dynamics(
+    grid: MasterGrid, shaped: Floats, master: Floats, regularisation: int, residual_limit: int, mix: Floats
+) -> Floats:
     """Follow the master's dynamics, share out what is left, and mix. The last hop of the margin is used up."""
     stems, target = (to_frames(trim(part, grid.hop - grid.short_hop), grid.short_hop) for part in (shaped, master))
-    if (weight := CAUTIONS[caution]) is not None:
+    if (weight := REGULARISATIONS[regularisation]) is not None:
         stems *= band_gains(target, stems.sum(axis=0), weight)
-    if reach:
+    if residual_limit:
         left = target - stems.sum(axis=0)
-        for stem, share in zip(stems, shares(stems, left, REACHES[reach]), strict=True):
+        for stem, share in zip(stems, shares(stems, left, RESIDUAL_LIMITS[residual_limit]), strict=True):
             stem += share * left
     return from_frames(mix_down(mix, stems))
 
@@ -71,3 +77,51 @@ def mix_down(mix: Floats, stems: np.ndarray) -> np.ndarray:
     for lane, stem in zip(*np.nonzero(mix), strict=True):
         lanes[lane] += np.float32(mix[lane, stem]) * stems[stem]
     return lanes
+
+
+@lru_cache(maxsize=8)
+def _octaves(hop: int) -> Floats:
+    return hat_functions(np.array([0, *(1 << bit for bit in range(1, hop.bit_length()))]), np.arange(hop + 1))
+
+
+def regularised_gain(a: Floats, b: np.ndarray, c: Floats, regularisation: float) -> np.ndarray:
+    """Return the gain from u to y, given sums a of |u|^2, b of y conj(u) and c of |y|^2.
+
+        g = (b + e) / (a + e),   e = regularisation * (c - |b|^2 / a)
+
+    This is least squares, drawn towards 1 by what it leaves unexplained, so that a missing instrument is not taken for
+    a gain.
+    """
+    divisor = np.where(a > 0, a, 1)
+    e = regularisation * np.maximum(c - np.abs(b) ** 2 / divisor, 0)
+    return np.where(a > 0, (b + e) / (divisor + e), 1)
+
+
+def band_gains(
+    master: Complexes, total: Complexes, regularisation: float, radius: int = 0, phase: bool = False
+) -> Complexes:
+    """Return the gain [T - 2 radius, bins] from `total` to `master`, both [C, T, bins], octave by octave.
+
+    Each frame's sums take in `radius` frames on each side. The gain is real unless `phase` is set.
+    """
+    bands, cross = _octaves(master.shape[-1] - 1), (master * total.conj()).sum(axis=0)
+
+    def summed(cells: Floats) -> Floats:
+        return sliding_window_view(cells @ bands.T.astype(np.float64), 2 * radius + 1, axis=0).sum(axis=-1)
+
+    a, c = summed(power(total).sum(axis=0)), summed(power(master).sum(axis=0))
+    b = summed(cross.real) + 1j * summed(cross.imag) if phase else summed(cross.real)
+    return regularised_gain(a, b, c, regularisation).astype(np.complex64 if phase else np.float32) @ bands
+
+
+def shares(stems: Complexes, left: Complexes, residual_limit: float) -> Floats:
+    """Return each stem's share [J, T, bins] of what is `left` [C, T, bins] beside the stems [J, C, T, bins].
+
+        w_j = p_j / max(sum of p, |left|^2 / residual_limit),   p_j = |stem j|^2
+
+    A stem's error is taken to grow with its power. What is too loud to be such an error stays unexplained.
+    """
+    powers = power(stems).sum(axis=1)
+    divisor = np.maximum(powers.sum(axis=0), power(left).sum(axis=0) / residual_limit)
+    powers /= np.where(divisor > 0, divisor, 1)
+    return powers

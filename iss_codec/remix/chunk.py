@@ -1,21 +1,80 @@
 """The header chunk that says how the master was made from the stems."""
 
+from dataclasses import dataclass
+from functools import cached_property
+
 import numpy as np
 
-from iss_codec.remix.parameters import FADER_UNIT, MAX_FADER, MAX_RESPONSE, MIN_OCTAVES, MasterGrid, Mastering
-from iss_codec.support.arrays import Ints
+from iss_codec.support.arrays import Complexes, Ints
 from iss_codec.support.bitfields import FieldReader, FieldWriter, check_range
 
+MAX_RESPONSE = 1023
+MIN_OCTAVES, MAX_OCTAVES = -40, 23
+FADER_UNIT = 32
+MAX_FADER = 255
+REGULARISATIONS = (None, 30.0, 10.0, 1.0)
+"""How strongly a band's gain is held at 1 where the stems leave something unexplained. None holds it there."""
+RESIDUAL_LIMITS = (0.0, 0.01, 0.1, 1.0)
+"""The power, relative to the stems' own, up to which what is left over belongs to the stems."""
 MAX_CHUNK_BYTES = 1 << 18
 _CHOICE_BITS, _OCTAVE_BITS, _SIZE_ORDER = 2, 6, 1
 _END = 1
 
 
+@dataclass(frozen=True)
+class MasterGrid:
+    """Lengths in samples, which keep about the same duration at every sample rate."""
+
+    rate: int
+
+    @property
+    def short_hop(self) -> int:
+        """From 4 to 8 ms: of the transform in which limiters are dynamic."""
+        return 1 << (self.rate // 125).bit_length() - 1
+
+    @property
+    def hop(self) -> int:
+        """Of the transform in which filters and faders act."""
+        return 16 * self.short_hop
+
+    @property
+    def longest_delay(self) -> int:
+        return self.hop // 2
+
+    def frames(self, length: int) -> int:
+        """Frame t is centred on sample t * hop."""
+        return -(-length // self.hop) + 1
+
+    @cached_property
+    def knots(self) -> Ints:
+        """[K] bins, a third of an octave apart, between which a response is a straight line."""
+        knots = [0]
+        while knots[-1] < self.hop:
+            knots.append(min(knots[-1] + max(knots[-1] // 4, 2), self.hop))
+        return np.array(knots)
+
+
+@dataclass(frozen=True, eq=False)
+class Mastering:
+    delays: Ints  # [J] samples by which the master has each stem later
+    octaves: Ints  # [J] a stem's responses count in units of 2 ** octaves
+    responses: Ints  # [J, C out, C in, 2, K] real and imaginary parts; the inputs of stereo are mid and side
+    faders: Ints  # [J, T] in 1 / FADER_UNIT
+    regularisation: int  # index into REGULARISATIONS
+    residual_limit: int  # index into RESIDUAL_LIMITS
+
+    @cached_property
+    def gains(self) -> Complexes:
+        """The responses as numbers, [J, C, C, K]."""
+        values = self.responses[..., 0, :] + 1j * self.responses[..., 1, :]
+        return (values * 2.0 ** self.octaves[:, None, None, None]).astype(np.complex64)
+
+
 def write_mastering(mastering: Mastering) -> bytes:
     """Return the chunk's content, without its tag."""
     fields = FieldWriter()
-    fields.fixed(mastering.caution, _CHOICE_BITS)
-    fields.fixed(mastering.reach, _CHOICE_BITS)
+    fields.fixed(mastering.regularisation, _CHOICE_BITS)
+    fields.fixed(mastering.residual_limit, _CHOICE_BITS)
     for stem, delay in enumerate(mastering.delays):
         fields.fixed(delay < 0, 1)
         fields.golomb(abs(delay))
@@ -30,7 +89,7 @@ def read_mastering(chunk: bytes, stems: int, rate: int, channels: int, length: i
     """Return what the chunk's content says of a song with this many stems and this format."""
     check_range("the size of the master's chunk", len(chunk), 0, MAX_CHUNK_BYTES)
     fields, grid = FieldReader(chunk), MasterGrid(rate)
-    caution, reach = fields.fixed(_CHOICE_BITS), fields.fixed(_CHOICE_BITS)
+    regularisation, residual_limit = fields.fixed(_CHOICE_BITS), fields.fixed(_CHOICE_BITS)
     delays, octaves = np.zeros((2, stems), np.int32)
     responses = np.zeros((stems, channels, channels, 2, len(grid.knots)), np.int16)
     faders = np.zeros((stems, grid.frames(length)), np.uint8)
@@ -41,7 +100,7 @@ def read_mastering(chunk: bytes, stems: int, rate: int, channels: int, length: i
         for curve in responses[stem].reshape(-1, len(grid.knots)):
             _read_steps(fields, curve, "a response", 0, -MAX_RESPONSE, MAX_RESPONSE)
         _read_steps(fields, faders[stem], "a fader", FADER_UNIT, 0, MAX_FADER)
-    return Mastering(delays, octaves, responses, faders, caution, reach)
+    return Mastering(delays, octaves, responses, faders, regularisation, residual_limit)
 
 
 def _write_steps(fields: FieldWriter, curve: Ints, first: int) -> None:

@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from iss_codec.remix.chunk import MAX_CHUNK_BYTES, write_mastering
-from iss_codec.remix.judge import Verdict, judge, quantile
-from iss_codec.remix.parameters import Mastering
-from iss_codec.remix.regression import Cells, Responses, centre_faders, fit_faders, fit_responses
-from iss_codec.remix.rounding import round_faders, round_responses
-from iss_codec.remix.survey import Survey
+from iss_codec.remix.chunk import MAX_CHUNK_BYTES, Mastering, write_mastering
+from iss_codec.remix.quantise import quantise_faders, quantise_responses
+from iss_codec.remix.regression import FitSpectra, Responses, centre_faders, fit_faders, fit_responses
+from iss_codec.remix.residual import ResidualStats, measure_residual, quantile
+from iss_codec.remix.sections import SectionReader
 from iss_codec.support.arrays import Complexes, Floats, Ints
 from iss_codec.support.energy import energy, inner
 from iss_codec.support.progress import Progress
@@ -22,8 +21,8 @@ SAME = 1e-6
 ROUNDS = 3
 COARSEST = 12
 FLAT_STIFFNESS = 1e8
-FILTER_GAIN_DB, FADER_GAIN_DB, FOLLOWING_GAIN_DB = 1.0, 1.0, 2.0
-"""How much less must be left for filters and faders to be sent, and for the decoder to follow dynamics."""
+FILTER_GAIN_DB, FADER_GAIN_DB, DYNAMICS_GAIN_DB = 1.0, 1.0, 2.0
+"""How much less must be left for filters and faders to be sent, and for the decoder to apply_dynamics dynamics."""
 EXACT_DB = -45.0
 APART_OF_LEFT, APART_OF_MASTER = 0.25, 3e-4
 """The master has a part without a stem if more than both of these shares stand apart from the stems."""
@@ -43,9 +42,9 @@ class _Fit:
     responses: Responses
     faders: tuple[Floats, Floats]
 
-    def rounded(self, coarseness: int = 0, caution: int = 0, reach: int = 0) -> Mastering:
-        responses, faders = round_responses(self.responses, coarseness), round_faders(*self.faders, coarseness)
-        return Mastering(self.delays, *responses, faders, caution, reach)
+    def quantised(self, coarseness: int = 0, regularisation: int = 0, residual_limit: int = 0) -> Mastering:
+        responses, faders = quantise_responses(self.responses, coarseness), quantise_faders(*self.faders, coarseness)
+        return Mastering(self.delays, *responses, faders, regularisation, residual_limit)
 
 
 def fit_master(
@@ -55,29 +54,29 @@ def fit_master(
 
     `levels` are the stems' energies [J, even blocks of the song].
     """
-    survey = Survey(stems, master)
-    stretches = survey.typical(levels)
-    if not levels.any() or _is_sum(survey, stretches):
+    reader = SectionReader(stems, master)
+    sections = reader.typical(levels)
+    if not levels.any() or _is_sum(reader, sections):
         return None, ()
     progress(_STAGE, 0, 3)
-    delays = survey.delays(stretches)
-    flat, steady, moving = _fit_three_ways(survey, stretches, delays)
+    delays = reader.delays(sections)
+    flat, steady, moving = _fit_three_ways(reader, sections, delays)
     progress(_STAGE, 1, 3)
-    verdicts, with_faders = (judge(survey, stretches, fit.rounded(), (0, 2)) for fit in (steady, moving))
+    stats, with_faders = (measure_residual(reader, sections, fit.quantised(), (0, 2)) for fit in (steady, moving))
     progress(_STAGE, 2, 3)
     fit = steady
-    if with_faders[1].median <= verdicts[1].median - FADER_GAIN_DB and verdicts[1].median > EXACT_DB:
-        fit, verdicts = _fade_whole_song(survey, stretches, moving), with_faders
-    elif _has_rest(verdicts[1]):  # A filter would also fit whatever in the rest happens to play the same notes.
-        simpler = judge(survey, stretches, flat.rounded(), (0, 2))
-        if simpler[1].quartile <= verdicts[1].quartile + FILTER_GAIN_DB:
-            fit, verdicts = flat, simpler
+    if with_faders[1].median <= stats[1].median - FADER_GAIN_DB and stats[1].median > EXACT_DB:
+        fit, stats = _fade_whole_song(reader, sections, moving), with_faders
+    elif _has_rest(stats[1]):  # A filter would also fit whatever in the rest happens to play the same notes.
+        simpler = measure_residual(reader, sections, flat.quantised(), (0, 2))
+        if simpler[1].quartile <= stats[1].quartile + FILTER_GAIN_DB:
+            fit, stats = flat, simpler
     progress(_STAGE, 3, 3)
-    choices = _choose(verdicts[0], verdicts[1], has_faders=verdicts is with_faders)
-    chunks = (write_mastering(fit.rounded(coarseness, *choices)) for coarseness in range(COARSEST + 1))
+    choices = _choose(stats[0], stats[1], has_faders=stats is with_faders)
+    chunks = (write_mastering(fit.quantised(coarseness, *choices)) for coarseness in range(COARSEST + 1))
     chunk = next((chunk for chunk in chunks if len(chunk) <= min(room, MAX_CHUNK_BYTES)), None)
     notes = []
-    if far := [names[stem] for stem in _far_stems(verdicts[1])]:
+    if far := [names[stem] for stem in _poorly_fitted(stats[1])]:
         notes.append(
             f"the mixture is too far from its tracks for muting to work cleanly: {', '.join(far)} will leave traces, "
             "as after reverb or heavy processing; export the stems with their effects for clean remixes"
@@ -87,85 +86,85 @@ def fit_master(
     return chunk, tuple(notes)
 
 
-def _is_sum(survey: Survey, stretches: Sequence[range]) -> bool:
+def _is_sum(reader: SectionReader, sections: Sequence[range]) -> bool:
     """Tell whether the master is the sum at some one gain, which a decoder finds without being told."""
     sums = np.zeros(3)
-    for stretch in stretches:
-        stems, master = survey.samples(stretch, 0)
+    for section in sections:
+        stems, master = reader.samples(section, 0)
         total = stems.sum(axis=0)
         sums += energy(total), inner(master, total), energy(master)
     return bool(sums[1] ** 2 >= (1 - SAME) * sums[0] * sums[2])
 
 
-def _fit_three_ways(survey: Survey, stretches: Sequence[range], delays: Ints) -> tuple[_Fit, _Fit, _Fit]:
-    """Return a fit of gains alone, one of filters under the master's limiter, and one with faders in the stretches."""
-    cells, shape = survey.cells(stretches, delays), (len(delays), survey.grid.frames(survey.master.length))
-    still, ones = (np.ones(shape), np.zeros(shape)), np.ones((len(delays), cells.master.shape[1]))
-    responses = first = fit_responses(cells, cells.first_weights(), ones, None)
+def _fit_three_ways(reader: SectionReader, sections: Sequence[range], delays: Ints) -> tuple[_Fit, _Fit, _Fit]:
+    """Return a fit of gains alone, one of filters under the master's limiter, and one with faders in the sections."""
+    spectra, shape = reader.spectra(sections, delays), (len(delays), reader.grid.frames(reader.master.length))
+    still, ones = (np.ones(shape), np.zeros(shape)), np.ones((len(delays), spectra.master.shape[1]))
+    responses = first = fit_responses(spectra, spectra.first_weights(), ones, None)
     faders: Floats = ones
     for _ in range(ROUNDS):
-        faders, precision, weights = _fade(cells, responses.values, faders, 2)
-        responses = fit_responses(cells, weights, faders := centre_faders(faders, precision), responses)
-    moved, frames = np.array(still), np.concatenate(stretches)
-    moved[..., frames] = _fade(cells, responses.values, faders, 1)[:2]
+        faders, precision, weights = _fade(spectra, responses.values, faders, 2)
+        responses = fit_responses(spectra, weights, faders := centre_faders(faders, precision), responses)
+    moved, frames = np.array(still), np.concatenate(sections)
+    moved[..., frames] = _fade(spectra, responses.values, faders, 1)[:2]
     moving = _Fit(delays, responses, (moved[0], moved[1]))
 
     flat = first
     for _ in range(2):
-        flat = fit_responses(cells, cells.weights(cells.filtered(flat.values), ones), ones, flat, FLAT_STIFFNESS)
+        flat = fit_responses(spectra, spectra.weights(spectra.filtered(flat.values), ones), ones, flat, FLAT_STIFFNESS)
 
     steady = _Fit(delays, first, still)
     for step in range(2 * ROUNDS - 1):
         if step % 2:
-            cells = survey.cells(stretches, delays, steady.rounded())
-        weights = cells.weights(cells.filtered(steady.responses.values), ones)
-        steady = replace(steady, responses=fit_responses(cells, weights, ones, steady.responses))
+            spectra = reader.spectra(sections, delays, steady.quantised())
+        weights = spectra.weights(spectra.filtered(steady.responses.values), ones)
+        steady = replace(steady, responses=fit_responses(spectra, weights, ones, steady.responses))
     return _Fit(delays, flat, still), steady, moving
 
 
-def _fade(cells: Cells, responses: Complexes, faders: Floats, rounds: int) -> tuple[Floats, Floats, Floats]:
-    """Return better faders, their precisions, and the cells' weights under them."""
-    filtered = cells.filtered(responses)
-    weights = cells.weights(filtered, faders)
+def _fade(spectra: FitSpectra, responses: Complexes, faders: Floats, rounds: int) -> tuple[Floats, Floats, Floats]:
+    """Return better faders, their precisions, and the spectra' weights under them."""
+    filtered = spectra.filtered(responses)
+    weights = spectra.weights(filtered, faders)
     for _ in range(rounds):
-        faders, precision = fit_faders(filtered, cells.master, weights)
-        weights = cells.weights(filtered, faders)
+        faders, precision = fit_faders(filtered, spectra.master, weights)
+        weights = spectra.weights(filtered, faders)
     return faders, precision, weights
 
 
-def _fade_whole_song(survey: Survey, fitted: Sequence[range], fit: _Fit) -> _Fit:
-    """Fit the faders in the other stretches too."""
+def _fade_whole_song(reader: SectionReader, fitted: Sequence[range], fit: _Fit) -> _Fit:
+    """Fit the faders in the other sections too."""
 
-    def fade(stretch: range) -> tuple[Floats, ...]:
-        ones = np.ones((len(fit.delays), len(stretch)))
-        return _fade(survey.cells([stretch], fit.delays), fit.responses.values, ones, ROUNDS + 1)[:2]
+    def fade(section: range) -> tuple[Floats, ...]:
+        ones = np.ones((len(fit.delays), len(section)))
+        return _fade(reader.spectra([section], fit.delays), fit.responses.values, ones, ROUNDS + 1)[:2]
 
-    faders, others = np.array(fit.faders), [stretch for stretch in survey.stretches() if stretch not in fitted]
-    for stretch, found in zip(others, ordered_map(fade, others), strict=True):
-        faders[..., stretch] = found
+    faders, others = np.array(fit.faders), [section for section in reader.sections() if section not in fitted]
+    for section, found in zip(others, ordered_map(fade, others), strict=True):
+        faders[..., section] = found
     return replace(fit, faders=(faders[0], faders[1]))
 
 
-def _has_rest(verdict: Verdict) -> bool:
-    return verdict.apart > max(APART_OF_LEFT * verdict.left, APART_OF_MASTER * verdict.master)
+def _has_rest(stats: ResidualStats) -> bool:
+    return stats.apart > max(APART_OF_LEFT * stats.left, APART_OF_MASTER * stats.master)
 
 
-def _choose(plain: Verdict, followed: Verdict, has_faders: bool) -> tuple[int, int]:
-    """Return the caution and the reach: generous if the stems are all there is, and else as little as will do."""
-    has_dynamics = plain.median > EXACT_DB and followed.median <= plain.median - FOLLOWING_GAIN_DB
-    if not _has_rest(followed):
+def _choose(plain: ResidualStats, dynamic: ResidualStats, has_faders: bool) -> tuple[int, int]:
+    """Return regularisation and residual limit indices: the freest if there is no rest, else the least needed."""
+    has_dynamics = plain.median > EXACT_DB and dynamic.median <= plain.median - DYNAMICS_GAIN_DB
+    if not _has_rest(dynamic):
         return 3 * has_dynamics, 3
-    if _far_stems(followed):
+    if _poorly_fitted(dynamic):
         return 2, 2
     return (2, 1) if has_dynamics or has_faders else (0, 0)
 
 
-def _far_stems(verdict: Verdict) -> list[int]:
+def _poorly_fitted(stats: ResidualStats) -> list[int]:
     """Return the stems that muting would leave clear traces of."""
 
-    def is_far(counts: Floats, decoys: Floats) -> bool:
-        left, by_chance = quantile(counts, 0.25), quantile(decoys, 0.25)
-        is_loud = left > FAR_WITH_REST_DB and left >= by_chance + OWN_DB if _has_rest(verdict) else left > FAR_DB
-        return is_loud and bool(counts.sum() > NOTICEABLE * verdict.counts.sum())
+    def is_far(counts: Floats, shifted: Floats) -> bool:
+        left, by_chance = quantile(counts, 0.25), quantile(shifted, 0.25)
+        is_loud = left > FAR_WITH_REST_DB and left >= by_chance + OWN_DB if _has_rest(stats) else left > FAR_DB
+        return is_loud and bool(counts.sum() > NOTICEABLE * stats.counts.sum())
 
-    return [stem for stem, tallies in enumerate(zip(verdict.counts, verdict.decoys, strict=True)) if is_far(*tallies)]
+    return [stem for stem, rows in enumerate(zip(stats.counts, stats.shifted, strict=True)) if is_far(*rows)]

@@ -21,8 +21,8 @@ def power(values: Complexes) -> Floats:
     return np.square(values.real) + np.square(values.imag)
 
 
-def hats(knots: Ints, bins: Ints) -> Floats:
-    """Return [knots, bins], so that `values @ hats` joins values at the knots with straight lines."""
+def hat_functions(knots: Ints, bins: Ints) -> Floats:
+    """Return [knots, bins], so that `values @ hat_functions` joins values at the knots with straight lines."""
     return np.array([np.interp(bins, knots, one) for one in np.eye(len(knots))], np.float32)
 
 

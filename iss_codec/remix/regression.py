@@ -2,7 +2,7 @@
 
     master[c, t, b] = sum over j and d of  fader[j, t] * response[j, c, d](b) * input[j, d, t, b]  +  noise
 
-Each cell counts by one over the power that the last fit left there. The cells in which the stems stand alone then
+Each cell counts by one over the power that the last fit left there. The spectra in which the stems stand alone then
 decide, and an instrument that has no stem hardly counts. Sizes: J stems, C channels, T frames, B bins, K knots.
 """
 
@@ -13,7 +13,7 @@ import numpy as np
 from scipy.linalg import solveh_banded
 from scipy.ndimage import convolve1d
 
-from iss_codec.remix.frames import hats, power
+from iss_codec.remix.frames import hat_functions, power
 from iss_codec.support.arrays import Complexes, Floats, Ints
 
 FLOOR = 1e-3
@@ -24,7 +24,7 @@ FADER_STIFFNESS, FADER_PULL = 100.0, 1.0
 
 
 @dataclass(frozen=True)
-class Cells:
+class FitSpectra:
     """The part of a song's transform that is fitted."""
 
     knots: Ints  # [K]
@@ -34,7 +34,7 @@ class Cells:
 
     def filtered(self, responses: Complexes) -> Complexes:
         """Return the stems [J, C, T, B] after responses [J, C, C, K]."""
-        curves = (responses @ hats(self.knots, self.bins)).astype(np.complex64)
+        curves = (responses @ hat_functions(self.knots, self.bins)).astype(np.complex64)
         return np.array(
             [(curve[:, :, None] * stem).sum(axis=1) for curve, stem in zip(curves, self.inputs, strict=True)]
         )
@@ -46,7 +46,7 @@ class Cells:
         return _inverse(power(left).mean(axis=0) + FLOOR * level, level)
 
     def first_weights(self) -> Floats:
-        """Return weights that only even out the spectrum. By the master's own cells, its quietest would decide."""
+        """Return weights that only even out the spectrum. By the master's own spectra, its quietest would decide."""
         level = power(self.master).mean(axis=0)
         return _inverse(np.broadcast_to(level.mean(axis=0), level.shape), level)
 
@@ -72,30 +72,34 @@ class Responses(NamedTuple):
 
 
 def fit_responses(
-    cells: Cells, weights: Floats, faders: Floats, earlier: Responses | None, stiffness: float = RESPONSE_STIFFNESS
+    spectra: FitSpectra,
+    weights: Floats,
+    faders: Floats,
+    earlier: Responses | None,
+    stiffness: float = RESPONSE_STIFFNESS,
 ) -> Responses:
     """Return the best responses. The priors count in each stem's earlier gain, so that its level does not matter."""
-    stems, channels = cells.inputs.shape[:2]
+    stems, channels = spectra.inputs.shape[:2]
     if earlier:
         scales = np.maximum(earlier.usual, 0.1 * np.median(earlier.usual) + 1e-30)
     else:
-        master, given = (power(part).sum(dtype=np.float64) + 1e-60 for part in (cells.master, cells.inputs))
+        master, given = (power(part).sum(dtype=np.float64) + 1e-60 for part in (spectra.master, spectra.inputs))
         scales = np.full(stems, np.sqrt(master / channels / given))
     faders = faders * scales[:, None]
-    size, count, curves = stems * channels, len(cells.knots), hats(cells.knots, cells.bins)
+    size, count, curves = stems * channels, len(spectra.knots), hat_functions(spectra.knots, spectra.bins)
     diagonal, below = np.zeros((count, size, size), complex), np.zeros((count - 1, size, size), complex)
     target = np.zeros((count, size, channels), complex)
-    edges = np.searchsorted(cells.bins, cells.knots)
+    edges = np.searchsorted(spectra.bins, spectra.knots)
     for knot in range(count - 1):
         band = slice(edges[knot], edges[knot + 1])
         root = np.sqrt(weights[:, band], dtype=np.float64)
-        inputs = cells.inputs[..., band] * (faders[:, None, :, None] * root)
+        inputs = spectra.inputs[..., band] * (faders[:, None, :, None] * root)
         both = np.concatenate([(inputs * curve).reshape(size, -1) for curve in curves[knot : knot + 2, band]])
         gram = both.conj() @ both.T
         diagonal[knot] += gram[:size, :size]
         diagonal[knot + 1] += gram[size:, size:]
         below[knot] = gram[size:, :size]
-        cross = both.conj() @ (cells.master[..., band] * root).reshape(channels, -1).T
+        cross = both.conj() @ (spectra.master[..., band] * root).reshape(channels, -1).T
         target[knot : knot + 2] += cross.reshape(2, size, channels)
     neutral = neutral_responses(stems, channels)[..., 0].swapaxes(1, 2).reshape(size, channels)
     solved = solve_smooth(diagonal, below, target, neutral, stiffness, RESPONSE_PULL)

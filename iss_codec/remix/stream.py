@@ -1,17 +1,17 @@
-"""Mastering any range of a song from decoded blocks, a stretch at a time on threads."""
+"""Mastering any range of a song from decoded blocks, a section at a time on threads."""
 
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from iss_codec.remix.chain import MARGIN, master_stretch
-from iss_codec.remix.parameters import MasterGrid, Mastering
+from iss_codec.remix.chain import MARGIN, master_section
+from iss_codec.remix.chunk import MasterGrid, Mastering
 from iss_codec.support.arrays import Floats
 from iss_codec.support.signal import Signal
 from iss_codec.support.threads import ordered_map
 
-FEWEST_HOPS, MOST_HOPS, CHANNEL_HOPS = 8, 32, 512
-"""In a stretch, and in all its stems and channels together."""
+MIN_HOPS, MAX_HOPS, CHANNEL_HOPS = 8, 32, 512
+"""In a section, and in all its stems and channels together."""
 
 
 def master_range(
@@ -28,7 +28,7 @@ def master_range(
     that a sample has the same bits in every range.
     """
     grid, shape = MasterGrid(master.rate), (mix.shape[1], master.channels)
-    size = grid.hop * min(max(CHANNEL_HOPS // (shape[0] * shape[1]), FEWEST_HOPS), MOST_HOPS)
+    size = grid.hop * min(max(CHANNEL_HOPS // (shape[0] * shape[1]), MIN_HOPS), MAX_HOPS)
     origins, margin = range(start // size * size, stop, size), MARGIN * grid.hop
     end = (grid.frames(master.length) - 1) * grid.hop
     spans = [(origin - margin, min(origin + size, end) + margin) for origin in origins]
@@ -43,7 +43,7 @@ def master_range(
     def work(job: tuple[tuple[int, int], Floats]) -> Floats:
         span, stems = job
         origin = span[0] + margin
-        lanes = master_stretch(grid, mastering, origin // grid.hop, stems, master.read(*span), mix)
+        lanes = master_section(grid, mastering, origin // grid.hop, stems, master.read(*span), mix)
         return lanes[..., max(start - origin, 0) : stop - origin]
 
     return ordered_map(work, zip(spans, _windows(padded(), spans), strict=True))

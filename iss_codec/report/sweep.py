@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from iss_codec.audio.write import write_wav
-from iss_codec.catalogue.run import Product
+from iss_codec.catalogue.run import JobOutput
 from iss_codec.encoder.settings import Settings
-from iss_codec.ingest.collection import LoadedSong, load_song
+from iss_codec.ingest.song import LoadedSong, load_song
 from iss_codec.jobs.decoding import open_decoder
 from iss_codec.jobs.encoding import encode_files
 from iss_codec.metrics.oracle import corrected, oracle
@@ -40,7 +40,7 @@ class Sweep:
     score: bool
 
     def recorded(self) -> Json:
-        """Return the settings that the ledger keeps. Whether Zimtohrli is installed is no setting, but a variant."""
+        """Return the settings that the manifest keeps. Whether Zimtohrli is installed is no setting, but a variant."""
         return {key: value for key, value in asdict(self).items() if key != "score"}
 
     def variant(self) -> str | None:
@@ -49,7 +49,7 @@ class Sweep:
     def paths(self, name: str) -> list[str]:
         return [clip_path(name)] if self.excerpt_seconds else []
 
-    def __call__(self, name: str, song: Path, scratch: Path) -> Product:
+    def __call__(self, name: str, song: Path, scratch: Path) -> JobOutput:
         audio = load_song(song)
         if not audio.stems.any():
             raise IssError(f"every stem in {song} is silent; there is nothing to measure")
@@ -65,12 +65,12 @@ class Sweep:
             "points": points,
         }
         if not bench.excerpt:
-            return Product({"song": measured, "excerpt": None}, {}, audio.notes)
+            return JobOutput({"song": measured, "excerpt": None}, {}, audio.notes)
         result = {"song": measured, "excerpt": bench.excerpt.description(audio.colours)}
-        return Product(result, {clip_path(name): bench.excerpt.script()}, audio.notes)
+        return JobOutput(result, {clip_path(name): bench.excerpt.script()}, audio.notes)
 
     def _iss_points(self, bench: "_Bench", song: Path, scratch: Path) -> Iterator[Json]:
-        """Encode to a file, and decode from that file and the mixture's alone."""
+        """EncodeJob to a file, and decode from that file and the mixture's alone."""
         mixture, side = scratch / "mixture.wav", scratch / "song.iss"
         write_wav(mixture, bench.song.mixture, bench.song.rate)
         for kbps in self.rates:

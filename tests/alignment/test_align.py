@@ -7,7 +7,7 @@ from hypothesis import given as for_all
 from hypothesis import settings
 from hypothesis import strategies as st
 
-from iss_codec.alignment.align import Alignment, Shape, align
+from iss_codec.alignment.align import Alignment, SignalShape, align
 from iss_codec.alignment.fingerprint import MIN_SIZE, make_fingerprint
 from iss_codec.audio.read import read_audio
 from iss_codec.support.errors import WrongMixtureError
@@ -200,7 +200,7 @@ def test_silence_matches_silence_of_any_shape():
 
 
 def test_description_names_every_change():
-    found = Alignment(Shape(44100, 2, 44100), Shape(88200, 1, 88200), 441, -0.5)
+    found = Alignment(SignalShape(44100, 2, 44100), SignalShape(88200, 1, 88200), 441, -0.5)
     assert found.describe() == (
         "aligned the mixture, which is at 88200 Hz instead of 44100 Hz, is mono instead of stereo, "
         "is 882 samples (0.010 s) late, is 6.02 dB quieter, has inverted polarity, lacks the last 0.010 s"
@@ -221,7 +221,7 @@ def test_both_views_match_the_formula(rate, delay):
     encoded = wave(np.arange(4 * RATE) / RATE).astype(np.float32)
     stems = np.stack([encoded, -2 * encoded])
     given = -0.5 * wave(np.arange(5 * rate) / rate - delay / RATE)
-    found = Alignment(Shape(RATE, 2, 4 * RATE), Shape(rate, 2, 5 * rate), delay, -0.5)
+    found = Alignment(SignalShape(RATE, 2, 4 * RATE), SignalShape(rate, 2, 5 * rate), delay, -0.5)
     assert snr(encoded, found.to_encoded(signal(given, rate)).read(0, 4 * RATE)) > 60
     for start, stop in ((0, 5 * rate), (rate + 7, 2 * rate)):
         restored = np.concatenate(list(found.from_encoded(decode, 2, start, stop)), axis=-1)
@@ -231,7 +231,7 @@ def test_both_views_match_the_formula(rate, delay):
 
 def test_views_convert_channels_and_leave_lead_in_silent():
     mono = tones(channels=1)
-    found = Alignment(Shape(RATE, 1, 20_000), Shape(RATE, 2, 30_000), 10_000)
+    found = Alignment(SignalShape(RATE, 1, 20_000), SignalShape(RATE, 2, 30_000), 10_000)
     given = shifted(mono, 10_000).repeat(2, axis=0)
     assert np.array_equal(found.to_encoded(signal(given)).read(0, 20_000), mono)
     (whole,) = found.from_encoded(lambda first, last: [mono[None, :, first:last]], 1, 0, 30_000)

@@ -2,7 +2,7 @@ import io
 
 import pytest
 
-from iss_codec.audio.lame_tag import state_delay
+from iss_codec.audio.lossy import write_lame_delay
 from tests.audio.files import compress, tones
 
 
@@ -11,5 +11,5 @@ def test_a_wrong_delay_is_mended_to_the_bytes_that_ffmpeg_writes_for_the_right_o
     right = compress(tmp_path / "a.mp3", tones(), id3v2_version=id3).read_bytes()
     wrong, tag = bytearray(right), right.index(b"Info")
     wrong[tag + 141], wrong[tag + 154] = 2, right[tag + 154] ^ 1
-    state_delay(file := io.BytesIO(wrong))
+    write_lame_delay(file := io.BytesIO(wrong))
     assert file.getvalue() == right

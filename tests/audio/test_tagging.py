@@ -10,10 +10,10 @@ import numpy as np
 import pytest
 from mutagen import flac, id3, mp4
 
+from iss_codec.audio.embedding import embed, extract
 from iss_codec.audio.tagging.fields import Cover, Tags
 from iss_codec.audio.tagging.read_tags import read_tags
-from iss_codec.audio.tags import embed, extract
-from iss_codec.audio.write import STEM_FORMATS, Finish, open_stem_writer
+from iss_codec.audio.write import STEM_FORMATS, WriteOptions, open_stem_writer
 from iss_codec.ingest.song import open_song
 from iss_codec.support.output import Outputs
 from tests.audio.files import compress, samples_of, save, snr, tones
@@ -70,7 +70,7 @@ def tagged(path):
 
 
 def write(folder, format, tags, bits=None):
-    finish = Finish(bits, tags)
+    finish = WriteOptions(bits, tags)
     with (
         Outputs(overwrite=False) as outputs,
         open_stem_writer(outputs, folder, format, ["a"], [None], 48000, 2, 20_000, "Song", finish) as writer,

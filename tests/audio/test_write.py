@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import soundfile
 
-from iss_codec.audio.encoders import wav_header
+from iss_codec.audio.pcm import wav_header
 from iss_codec.audio.read import open_audio
 from iss_codec.audio.write import STEM_FORMATS, open_stem_writer, open_writer, write_wav
 from iss_codec.ingest.song import open_song

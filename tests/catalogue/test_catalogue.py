@@ -6,7 +6,7 @@ import psutil
 import pytest
 
 from iss_codec.catalogue import cluster
-from iss_codec.catalogue.ledger import Item, Ledger
+from iss_codec.catalogue.manifest import ResumeManifest, WorkItem
 from iss_codec.catalogue.run import run_catalogue
 from iss_codec.catalogue.workers import attempt, run_locally
 from iss_codec.ingest.collection import name_songs
@@ -30,8 +30,8 @@ class Bench:
             write_song(self.songs / name, seed=seed, seconds=0.5)
 
     def run(self, runner=run_here, settings=1, force=False):
-        ledger = Ledger(self.out, "toy", {"setting": settings}, force)
-        return run_catalogue(name_songs([self.songs]), Toy(self.log), ledger, runner, lambda note: None)
+        manifest = ResumeManifest(self.out, "toy", {"setting": settings}, force)
+        return run_catalogue(name_songs([self.songs]), Toy(self.log), manifest, runner, lambda note: None)
 
     def started(self):
         return self.log.read_text().split()
@@ -105,10 +105,10 @@ def test_other_settings_need_force_and_are_then_redone(bench):
 
 
 def test_pruning_removes_only_files_that_are_as_they_were_written(tmp_path):
-    ledger, item = Ledger(tmp_path, "toy", {}, force=False), Item("", "", "")
-    ledger.record(item, dict.fromkeys(("kept", "stale", "edited"), b"1"), None)
+    manifest, item = ResumeManifest(tmp_path, "toy", {}, force=False), WorkItem("", "", "")
+    manifest.record(item, dict.fromkeys(("kept", "stale", "edited"), b"1"), None)
     (tmp_path / "edited").write_text("mine")
-    ledger.record(item, {"kept": b"2"}, None, prune=True)
+    manifest.record(item, {"kept": b"2"}, None, prune=True)
     assert {file.name for file in tmp_path.iterdir()} == {".iss", "kept", "edited"}
 
 
@@ -121,15 +121,15 @@ def test_another_song_of_the_same_name_needs_force(bench):
         bench.run()
 
 
-@pytest.mark.parametrize("receipt", [None, "kept", "", "[]", '{"version": 1}'])
-def test_a_foreign_or_edited_file_stops_the_run_before_any_work(bench, receipt):
+@pytest.mark.parametrize("entry", [None, "kept", "", "[]", '{"version": 1}'])
+def test_a_foreign_or_edited_file_stops_the_run_before_any_work(bench, entry):
     bench.add("song")
     bench.run()
     (file,) = (bench.out / ".iss").iterdir()
-    if receipt is None:
+    if entry is None:
         file.unlink()
-    elif receipt != "kept":
-        file.write_text(receipt)
+    elif entry != "kept":
+        file.write_text(entry)
     (bench.out / "song.txt").write_text("mine")
     bench.add("another")
     with pytest.raises(IssError, match=r"song\.txt exists"):
@@ -141,10 +141,10 @@ def test_a_foreign_or_edited_file_stops_the_run_before_any_work(bench, receipt):
 def test_local_processes_outlive_kills_and_share_the_threads(bench, monkeypatch):
     monkeypatch.setenv("ISS_THREADS", "5")
     bench.add("bad", "doomed", "killed")
-    tally = bench.run(partial(run_locally, jobs=2))
-    assert tally.results == {"killed": {"threads": "2"}}
-    assert tally.failures["bad"] == "it is bad"
-    assert "died 3 times, last with signal 9" in tally.failures["doomed"]
+    done = bench.run(partial(run_locally, jobs=2))
+    assert done.results == {"killed": {"threads": "2"}}
+    assert done.failures["bad"] == "it is bad"
+    assert "died 3 times, last with signal 9" in done.failures["doomed"]
 
 
 def test_an_interrupted_run_ends_its_processes_and_resumes(bench):
@@ -169,8 +169,8 @@ def test_a_lost_dask_worker_loses_no_song_and_a_lost_scheduler_gets_one_line(ben
         running = pool.submit(bench.run, runner)
         process, worker = bench.stuck_processes()
         workers[worker].kill()
-        tally = running.result(120)
-        assert (list(tally.results), tally.failures) == (["good", "stuck"], {"bad": "it is bad"})
+        done = running.result(120)
+        assert (list(done.results), done.failures) == (["good", "stuck"], {"bad": "it is bad"})
         wait_for(partial(gone, process))
 
         for file in (bench.log, bench.log.with_suffix(".pids"), bench.out / "stuck.txt"):

@@ -6,7 +6,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from iss_codec.catalogue.run import Product
+from iss_codec.catalogue.run import JobOutput
 from iss_codec.support.errors import IssError
 
 
@@ -32,4 +32,4 @@ class Toy:
             self.log.with_suffix(".part").write_text(f"{os.getpid()} {os.getppid()}")
             self.log.with_suffix(".part").rename(self.log.with_suffix(".pids"))
             time.sleep(120)
-        return Product({"threads": os.environ.get("ISS_THREADS")}, {f"{name}.txt": (song / "a.wav").read_bytes()}, [])
+        return JobOutput({"threads": os.environ.get("ISS_THREADS")}, {f"{name}.txt": (song / "a.wav").read_bytes()}, [])

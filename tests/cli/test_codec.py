@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 import soundfile
 
-from iss_codec.audio.encoders import WavWriter
+from iss_codec.audio.pcm import WavWriter
+from iss_codec.cli.console import parse_pairs
 from iss_codec.cli.main import COMMANDS, main
-from iss_codec.cli.pairs import parse_pairs
 from iss_codec.encoder import song as song_encoder
 from iss_codec.jobs import encoding as jobs
 from tests.programs import require

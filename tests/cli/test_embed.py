@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from iss_codec.audio.tags import extract
+from iss_codec.audio.embedding import extract
 from iss_codec.cli.main import main
 from iss_codec.synthetic import synthesise_song
 from tests.audio.files import compress, samples_of, save

@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 
 import iss_codec
+from iss_codec.audio.embedding import extract
 from iss_codec.audio.formats import container_of
-from iss_codec.audio.manifest import read_manifest
-from iss_codec.audio.tags import extract
+from iss_codec.audio.stem_manifest import read_manifest
 from iss_codec.cli.main import main
 from iss_codec.synthetic import synthesise_song
 from tests.audio.files import samples_of, save, snr
@@ -140,7 +140,7 @@ def test_a_closed_terminal_cleans_up_unless_it_is_to_be_ignored(files, tmp_path,
     """The signal comes twice, the second time while the temporary files are being removed."""
     program = f"""if True:
         import signal, sys
-        from iss_codec.audio.encoders import WavWriter
+        from iss_codec.audio.pcm import WavWriter
         from iss_codec.cli.main import main
         from iss_codec.support.output import Outputs
 

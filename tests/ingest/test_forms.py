@@ -54,8 +54,8 @@ def multitrack(path, tracks, codec, key="title"):
 
 @pytest.mark.parametrize("prefix", ["", "Tune/", "./Tune/Stems é/", "Tune\\Stems\\"])
 def test_a_zip_is_its_folder(tmp_path, scratch, prefix):
-    clutter = {"__MACOSX/Tune/._bass.wav": b"\0\5\x16\7", f"{prefix}.DS_Store": b"", f"{prefix}notes.pdf": b"%PDF"}
-    path = pack(tmp_path / "a.zip", wavs(tmp_path, band() | {"Tune": mix(band())}, prefix) | clutter)
+    ignored = {"__MACOSX/Tune/._bass.wav": b"\0\5\x16\7", f"{prefix}.DS_Store": b"", f"{prefix}notes.pdf": b"%PDF"}
+    path = pack(tmp_path / "a.zip", wavs(tmp_path, band() | {"Tune": mix(band())}, prefix) | ignored)
     song, stems = opened(path)
     assert song.names == NAMES and np.array_equal(stems["keys"], band()["keys"]) and path in song.files
     assert song.plan.mixture.endswith("Tune.wav") and "notes.pdf" in told(song) and str(scratch) not in told(song)

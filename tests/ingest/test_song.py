@@ -3,8 +3,8 @@ import shutil
 import numpy as np
 import pytest
 
-from iss_codec.audio.tags import embed
-from iss_codec.ingest.search import find_songs
+from iss_codec.audio.embedding import embed
+from iss_codec.ingest.collection import find_songs
 from iss_codec.ingest.song import open_song
 from iss_codec.support.errors import IssError
 from tests.audio.files import compress, real_stem_file, save, snr, tones

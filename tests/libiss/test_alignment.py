@@ -7,7 +7,7 @@ import soxr
 import iss_codec
 from iss_codec.alignment.fingerprint import MIN_SIZE, make_fingerprint
 from iss_codec.audio.read import read_audio
-from tests.alignment import test_witnesses as witnessed
+from tests.alignment import test_presence as presence
 from tests.alignment.test_align import AUDIO, ODD, RATE, SHORT, decibels, noise, shifted, signal, song
 from tests.audio.files import compress
 from tests.bitstream.files import payload, side_file
@@ -84,10 +84,10 @@ def test_other_audio_is_refused(musdb_clip):
 
 
 def test_the_instrumental_version_is_told_by_its_stem():
-    decoder = opened(witnessed.MIXTURE, witnessed.RATE, witnessed.DATA, len(witnessed.STEMS))
-    assert not decoder.give(0.1 * witnessed.MIXTURE.T).mixture_differs()
-    assert decoder.give((witnessed.MIXTURE - witnessed.STEMS["vocals"]).T).mixture_differs()
-    assert [decoder.stem_differs(stem) for stem in range(4)] == [-(name == "vocals") for name in witnessed.STEMS]
+    decoder = opened(presence.MIXTURE, presence.RATE, presence.DATA, len(presence.STEMS))
+    assert not decoder.give(0.1 * presence.MIXTURE.T).mixture_differs()
+    assert decoder.give((presence.MIXTURE - presence.STEMS["vocals"]).T).mixture_differs()
+    assert [decoder.stem_differs(stem) for stem in range(4)] == [-(name == "vocals") for name in presence.STEMS]
 
 
 @pytest.mark.parametrize("size", [0, 13, 35, 257])

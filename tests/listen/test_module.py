@@ -16,8 +16,8 @@ import soundfile
 from mutagen.flac import FLAC, MetadataBlock
 from mutagen.id3 import GEOB, ID3, Encoding
 
+from iss_codec.audio.embedding import embed
 from iss_codec.audio.read import read_audio
-from iss_codec.audio.tags import embed
 from iss_codec.metrics.sdr import sdr
 from tests.conformance import vectors
 from tests.listen.browser import recording, visit

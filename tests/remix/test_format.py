@@ -10,8 +10,7 @@ import soundfile
 
 import iss_codec
 from iss_codec.bitstream.container import read_container
-from iss_codec.remix.chunk import write_mastering
-from iss_codec.remix.parameters import MasterGrid
+from iss_codec.remix.chunk import MasterGrid, write_mastering
 from iss_codec.support.errors import FormatError
 from tests.bitstream.files import pack, side_file
 from tests.conformance.vectors import ROOT, TOLERANCE
@@ -39,10 +38,10 @@ def test_both_decoders_conform(name):
     assert np.abs(Song(data).give(mixture).stems(flags=MASTERED) - expected).max() <= TOLERANCE
 
 
-def test_the_vectors_use_every_caution_and_reach():
+def test_the_vectors_use_every_regularisation_and_residual_limit():
     told = [found for name in RECIPES if (found := read_container(load(name)[2]).mastering)]
     assert len(told) == len(RECIPES) - 1
-    assert {each.caution for each in told} | {2} == {each.reach for each in told} | {1} == {0, 1, 2, 3}
+    assert {each.regularisation for each in told} | {2} == {each.residual_limit for each in told} | {1} == {0, 1, 2, 3}
 
 
 def test_the_page_gives_the_grid():

@@ -7,7 +7,7 @@ import pytest
 
 import iss_codec
 from iss_codec.bitstream.container import read_container
-from iss_codec.remix import stream, survey
+from iss_codec.remix import sections, stream
 from iss_codec.remix.regression import solve_smooth
 from iss_codec.synthetic import synthesise_song
 from tests.songs import RATE, sdr
@@ -82,8 +82,8 @@ def test_the_chunk_stays_under_the_ceiling(bitrate):
 
 
 def test_faders_are_fitted_beyond_the_surveyed_stretches(monkeypatch):
-    monkeypatch.setattr(survey, "STRETCH_FRAMES", 8)
-    monkeypatch.setattr(survey, "MOST_STRETCHES", 2)
+    monkeypatch.setattr(sections, "SECTION_FRAMES", 8)
+    monkeypatch.setattr(sections, "MAX_SECTIONS", 2)
     master, vocals, encoded = coded.__wrapped__("ridden")
     assert sdr(vocals, vocals_of(master, encoded.data)) > 24
 
@@ -93,7 +93,7 @@ def test_ranges_choices_and_threads_give_the_same_samples(monkeypatch, is_told):
     master, _, encoded = coded("mixed")
     data = encoded.data if is_told else with_chunk(encoded.data, None)
     at_once = vocals_of(master, data)
-    monkeypatch.setattr(stream, "MOST_HOPS", 3)
+    monkeypatch.setattr(stream, "MAX_HOPS", 3)
     monkeypatch.setenv("ISS_THREADS", "3")
     whole = iss_codec.decode(master, RATE, data, mastered=True)["vocals"]
     np.testing.assert_allclose(whole, at_once, rtol=0, atol=1e-6)

@@ -19,7 +19,7 @@ import numpy as np
 
 from iss_codec.alignment.align import align
 from iss_codec.alignment.fingerprint import MIN_SIZE, make_fingerprint
-from iss_codec.audio.tags import embed
+from iss_codec.audio.embedding import embed
 from iss_codec.audio.write import STEM_FORMATS, open_stem_writer
 from iss_codec.dsp.resample import advance
 from iss_codec.ingest.song import open_song

@@ -17,7 +17,7 @@ from iss_codec.encoder.paper import grid
 from iss_codec.encoder.paper.scene import observe
 from iss_codec.encoder.paper.sources import PAPER_THRESHOLDS
 from iss_codec.encoder.paper.trials import CHECKPOINTS, Recipe, Trials
-from iss_codec.ingest.collection import LoadedSong
+from iss_codec.ingest.song import LoadedSong
 from iss_codec.metrics.oracle import oracle
 from iss_codec.model.segment import Segment
 from iss_codec.report.paper.experiments import CURVES, PAPER_ITERATIONS

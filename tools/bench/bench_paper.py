@@ -14,7 +14,7 @@ import numpy as np
 
 from iss_codec.audio.write import write_wav
 from iss_codec.encoder.settings import DEFAULT_EFFORT, MAX_EFFORT, Settings
-from iss_codec.ingest.collection import LoadedSong
+from iss_codec.ingest.song import LoadedSong
 from iss_codec.jobs.decoding import open_decoder
 from iss_codec.jobs.encoding import encode_files
 from iss_codec.metrics.oracle import oracle

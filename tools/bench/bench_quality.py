@@ -16,7 +16,7 @@ import soundfile
 
 import iss_codec
 from iss_codec.audio.write import write_wav
-from iss_codec.ingest.collection import LoadedSong, load_song
+from iss_codec.ingest.song import LoadedSong, load_song
 from iss_codec.metrics.oracle import corrected, oracle
 from iss_codec.metrics.sdr import sdr
 from iss_codec.support.arrays import Floats

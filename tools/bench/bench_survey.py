@@ -15,11 +15,10 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from iss_codec.cli.process import prepare_process
+from iss_codec.cli.main import prepare_process
 from iss_codec.encoder.settings import Settings
 from iss_codec.encoder.song import encode_song
-from iss_codec.ingest.collection import LoadedSong, load_song
-from iss_codec.ingest.song import open_song
+from iss_codec.ingest.song import LoadedSong, load_song, open_song
 from iss_codec.support.arrays import Floats
 from iss_codec.support.progress import silent
 from iss_codec.support.threads import single_blas_thread

@@ -7,7 +7,7 @@ SIDE_INFORMATION = "ISS_SIDE_INFORMATION"
 FRONT_COVER = 3
 
 
-class Names(NamedTuple):
+class FieldNames(NamedTuple):
     """A field's ID3 frame, its MP4 item and its RIFF INFO chunk. Without one it goes under its own name."""
 
     id3: str = ""
@@ -16,35 +16,35 @@ class Names(NamedTuple):
 
 
 FIELDS = {
-    "TITLE": Names("TIT2", "©nam", "INAM"),
-    "ARTIST": Names("TPE1", "©ART", "IART"),
-    "ALBUM": Names("TALB", "©alb", "IPRD"),
-    "ALBUMARTIST": Names("TPE2", "aART"),
-    "DATE": Names("TDRC", "©day", "ICRD"),
-    "GENRE": Names("TCON", "©gen", "IGNR"),
-    "COMMENT": Names("COMM", "©cmt", "ICMT"),
-    "COPYRIGHT": Names("TCOP", "cprt", "ICOP"),
-    "TRACKNUMBER": Names("TRCK", "trkn", "ITRK"),
-    "DISCNUMBER": Names("TPOS", "disk"),
-    "COMPOSER": Names("TCOM", "©wrt"),
-    "GROUPING": Names("TIT1", "©grp"),
-    "LYRICS": Names("USLT", "©lyr"),
-    "COMPILATION": Names("TCMP", "cpil"),
-    "BPM": Names("TBPM", "tmpo", "TBPM"),
-    "INITIALKEY": Names("TKEY", "", "TKEY"),
-    "ISRC": Names("TSRC"),
-    "LABEL": Names("TPUB"),
-    "REMIXER": Names("TPE4"),
-    "CONDUCTOR": Names("TPE3"),
-    "LYRICIST": Names("TEXT"),
-    "SUBTITLE": Names("TIT3"),
-    "MOOD": Names("TMOO"),
-    "LANGUAGE": Names("TLAN"),
-    "ORIGINALDATE": Names("TDOR"),
-    "TITLESORT": Names("TSOT", "sonm"),
-    "ARTISTSORT": Names("TSOP", "soar"),
-    "ALBUMSORT": Names("TSOA", "soal"),
-    "ALBUMARTISTSORT": Names("TSO2", "soaa"),
+    "TITLE": FieldNames("TIT2", "©nam", "INAM"),
+    "ARTIST": FieldNames("TPE1", "©ART", "IART"),
+    "ALBUM": FieldNames("TALB", "©alb", "IPRD"),
+    "ALBUMARTIST": FieldNames("TPE2", "aART"),
+    "DATE": FieldNames("TDRC", "©day", "ICRD"),
+    "GENRE": FieldNames("TCON", "©gen", "IGNR"),
+    "COMMENT": FieldNames("COMM", "©cmt", "ICMT"),
+    "COPYRIGHT": FieldNames("TCOP", "cprt", "ICOP"),
+    "TRACKNUMBER": FieldNames("TRCK", "trkn", "ITRK"),
+    "DISCNUMBER": FieldNames("TPOS", "disk"),
+    "COMPOSER": FieldNames("TCOM", "©wrt"),
+    "GROUPING": FieldNames("TIT1", "©grp"),
+    "LYRICS": FieldNames("USLT", "©lyr"),
+    "COMPILATION": FieldNames("TCMP", "cpil"),
+    "BPM": FieldNames("TBPM", "tmpo", "TBPM"),
+    "INITIALKEY": FieldNames("TKEY", "", "TKEY"),
+    "ISRC": FieldNames("TSRC"),
+    "LABEL": FieldNames("TPUB"),
+    "REMIXER": FieldNames("TPE4"),
+    "CONDUCTOR": FieldNames("TPE3"),
+    "LYRICIST": FieldNames("TEXT"),
+    "SUBTITLE": FieldNames("TIT3"),
+    "MOOD": FieldNames("TMOO"),
+    "LANGUAGE": FieldNames("TLAN"),
+    "ORIGINALDATE": FieldNames("TDOR"),
+    "TITLESORT": FieldNames("TSOT", "sonm"),
+    "ARTISTSORT": FieldNames("TSOP", "soar"),
+    "ALBUMSORT": FieldNames("TSOA", "soal"),
+    "ALBUMARTISTSORT": FieldNames("TSO2", "soaa"),
 }
 """By their names as Vorbis comments. INFO has no tempo or key, and gets ID3's: FFmpeg ignores ID3 beside INFO."""
 

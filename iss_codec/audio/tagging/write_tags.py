@@ -12,7 +12,7 @@ from typing import Any
 from mutagen import MutagenError, flac, id3, mp4
 
 from iss_codec.audio.formats import damaged
-from iss_codec.audio.tagging.fields import FIELDS, FRONT_COVER, Cover, Names, Tags
+from iss_codec.audio.tagging.fields import FIELDS, FRONT_COVER, Cover, FieldNames, Tags
 from iss_codec.audio.tagging.ogg_comments import copy_with_comments
 
 _FLAC_BLOCK_LIMIT = (1 << 24) - 4096
@@ -69,7 +69,7 @@ def _id3(tags: Tags) -> Any:
     for frame in tags.id3:
         frames.add(frame)
     for name, values in tags.texts.items():
-        kind = FIELDS.get(name, Names()).id3
+        kind = FIELDS.get(name, FieldNames()).id3
         if kind in ("TDRC", "TDOR") and not values[0][:4].isdecimal():
             kind = ""
         if kind in ("COMM", "USLT"):
@@ -128,7 +128,7 @@ def _tag_mp4(path: Path, tags: Tags, notes: list[str]) -> None:
     file: Any = mp4.MP4(path)
     file.update(tags.mp4)
     for name, values in tags.texts.items():
-        item, number = FIELDS.get(name, Names()).mp4, _NUMBER.match(values[0])
+        item, number = FIELDS.get(name, FieldNames()).mp4, _NUMBER.match(values[0])
         if item in _TOTALS and number:
             total = _NUMBER.match(number[2] or tags.texts.get(_TOTALS[item], [""])[0])
             file[item] = [(int(number[1]), int(total[1]) if total else 0)]

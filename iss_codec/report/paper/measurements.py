@@ -15,7 +15,7 @@ from iss_codec.encoder.paper.search import each_segment, survey
 from iss_codec.encoder.settings import Settings
 from iss_codec.encoder.song import prepare_task
 from iss_codec.encoder.task import INAUDIBLE, Task
-from iss_codec.ingest.collection import LoadedSong, load_song
+from iss_codec.ingest.song import LoadedSong, load_song
 from iss_codec.metrics.bss import bss_eval
 from iss_codec.metrics.oracle import oracle
 from iss_codec.metrics.scores import Json, mean, rounded

@@ -1,0 +1,262 @@
+"""How much of one signal the others explain, by least squares with a complex gain for each band and channel."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import fft
+
+from iss_codec.ingest.analysis.excerpts import Excerpts
+from iss_codec.support.arrays import Complexes, Floats
+
+OVERSAMPLING = 8
+CLEAR_PEAK = 6.0
+"""Standard deviations by which a correlation's peak must stand out."""
+_RIDGE = 1e-7
+_FAINTEST_GAIN = 0.01
+"""Against the usual gain of the parts. Less than this is rounding, or the trace of another part."""
+_STEADY_PHASE = 0.7
+_MIN_BAND_SHARE = 0.4
+"""Of a part's own bands. Another passage of the same instrument explains about a tenth."""
+
+
+@dataclass(frozen=True)
+class Correlation:
+    """A part's correlation with a whole, at delays in steps of 1 / OVERSAMPLING sample; negative ones wrap.
+
+    `curve` is analytic, in standard deviations. `agreement` is 1 if every cell has the same phase at delay 0.
+    """
+
+    curve: Complexes
+    agreement: float
+
+    @property
+    def height(self) -> float:
+        return float(np.abs(self.curve).max())
+
+    @property
+    def is_at_zero(self) -> bool:
+        """Whether the whole holds the part without a delay. A steady tone has no peak, but it has one phase."""
+        return bool(abs(self.curve[0]) > CLEAR_PEAK or self.agreement > _STEADY_PHASE)
+
+    @property
+    def delay(self) -> float:
+        return peak_delay(np.abs(self.curve.real))
+
+
+def peak_delay(values: Floats) -> float:
+    """Return the delay in samples at which a curve like a trace's is highest."""
+    return ((int(values.argmax()) + len(values) // 2) % len(values) - len(values) // 2) / OVERSAMPLING
+
+
+def correlate(whole: Complexes, part: Complexes, size: int) -> Correlation:
+    """Correlate spectra [C, frames, bins] of `size` samples, with the part at about the level that the whole has it.
+
+    Each cell gives W · conj(P) / (|W|² + |P|²): its phase, counted fully only where the part carries the whole.
+    """
+    power = np.abs(whole) ** 2 + np.abs(part) ** 2
+    cells = whole * part.conj() / (power + (1e-6 * power.mean() + np.float32(1e-30)))
+    bins = cells.sum(axis=(0, 1))
+    deviation = float(np.linalg.norm(bins)) / np.sqrt(2) or 1.0
+    curve = fft.ifft(bins / np.float32(deviation), OVERSAMPLING * size, norm="forward")
+    return Correlation(curve, float(abs(bins.sum()) / (np.abs(cells).sum() or 1)))
+
+
+def solve(covariance: Complexes | Floats, cross: Complexes | Floats, ridge: float = _RIDGE) -> Complexes:
+    """Return h [..., J] with G h = c."""
+    return np.linalg.solve(_damped(covariance, ridge), cross[..., None])[..., 0]
+
+
+def _damped(covariance: Complexes | Floats, ridge: float = _RIDGE) -> Complexes:
+    """Raise the diagonal a little, so that silent and repeated parts are harmless."""
+    powers = np.einsum("...jj->...j", covariance).real
+    damping = ridge * (powers + 1e-3 * powers.mean()) + 1e-30 if powers.size else powers
+    return covariance + damping[..., None] * np.eye(powers.shape[-1])
+
+
+class Regression:
+    """The signal `target` of some excerpts as a sum of filtered `parts`.
+
+    Shares are of the target's energy, with each band divided by its RMS so that the bass does not decide alone.
+    """
+
+    def __init__(self, excerpts: Excerpts, target: int, parts: Sequence[int]) -> None:
+        self.excerpts, self.target, self.parts = excerpts, target, list(parts)
+        self._channels = excerpts.summaries[target].signal.channels
+        covariance = excerpts.covariance(self._channels)
+        self._cross = covariance[:, :, self.parts, target]  # [B, C, J]
+        self._powers = np.einsum("bcjj->bcj", covariance).real[..., self.parts]
+        energies = covariance[..., target, target].real.sum(axis=1)
+        weights = 1 / np.sqrt(energies + 1e-4 * energies.sum() + 1e-30)
+        self._weights = weights / (weights @ energies or 1)  # [B]
+        self._energy = energies.sum() or 1.0
+
+    @cached_property
+    def residual(self) -> float:
+        """The share that the filtered parts leave."""
+        filters = solve(self._covariance, self._cross)
+        return self._left(np.einsum("bcj,bcj->b", self._cross.conj(), filters).real)
+
+    @property
+    def flat_residual(self) -> float:
+        """The share left by one real gain for each part and channel. It is small only at the exact delays."""
+        return self._left(np.einsum("bcj,cj->b", self._cross.real, self._flat_gains))
+
+    @property
+    def gains(self) -> Floats:
+        """Those gains [C, J], between the signals at their own levels."""
+        rms = self.excerpts.rms
+        return self._flat_gains * rms[self.target] / np.where(rms[self.parts] > 0, rms[self.parts], np.inf)
+
+    @property
+    def summed_residual(self) -> float:
+        """The share left by one filter on the plain sum of the parts."""
+        levels = self.excerpts.rms[self.parts] / (self.excerpts.rms[self.parts].max(initial=0) or 1)
+        powers = (self._covariance.real @ levels @ levels) + 1e-30
+        return self._left((np.abs(self._cross @ levels) ** 2 / powers).sum(axis=1))
+
+    @property
+    def alone(self) -> Floats:
+        """The share [J] that each part would explain with no other."""
+        floor = 1e-9 * self._powers.mean() + 1e-30
+        return np.einsum("b,bcj->j", self._weights, np.abs(self._cross) ** 2 / (self._powers + floor))
+
+    @property
+    def cancelled(self) -> float:
+        """The share by which the filtered parts' energies exceed that of their sum."""
+        together = np.einsum("bci,bcij,bcj->b", self._filters.conj(), self._covariance, self._filters).real
+        return float(self.shares.sum() - self._weights @ together)
+
+    @property
+    def shares(self) -> Floats:
+        """The energy [J] of each filtered part."""
+        return np.einsum("b,bcj->j", self._weights, np.abs(self._filters) ** 2 * self._powers)
+
+    @cached_property
+    def relative_gains(self) -> Floats:
+        """Each part's gain [J] over the gain at which the plain sum of the parts is as loud as the target."""
+        return self._gain_sizes / np.maximum(self._usual_gains, 1e-30)
+
+    @property
+    def unique_gains(self) -> Floats:
+        """The same for what each part does not share with the others."""
+        return self._mean_gains(self._unique_powers) / np.maximum(self._usual_gains, 1e-30)
+
+    @cached_property
+    def remainder(self) -> float:
+        """The share that is left when a gain in each frame also follows a limiter or a fade."""
+        return self._left_by_frames(self._bin_weights)
+
+    @property
+    def unexplained(self) -> float:
+        """The same as a share of the plain energy."""
+        return self._left_by_frames(np.full(self.excerpts.edges[-1], 1 / self._energy))
+
+    @property
+    def frame_products(self) -> tuple[Floats, Floats, Floats]:
+        """The shares [frames] of the fit times the target, of the fit squared, and of the target squared."""
+        energy = (np.abs(self._spectrum(self.target)) ** 2).sum(axis=0) @ self._bin_weights
+        return *self._products(self._bin_weights), energy
+
+    @cached_property
+    def correlations(self) -> list[Correlation]:
+        """Each part's correlation with what the other parts leave of the target."""
+        rest = self._spectrum(self.target) - self._fitted
+        gains = np.maximum(self._gain_sizes, 0.3 * self._usual_gains).astype(np.float32)
+        return [
+            correlate(rest + self._filtered(index), gain * self._spectrum(part), self.excerpts.frame)
+            for index, (part, gain) in enumerate(zip(self.parts, gains, strict=True))
+        ]
+
+    @cached_property
+    def present(self) -> list[int]:
+        """The parts that are in the target, where they lie now."""
+        losses = np.einsum("b,bcj->j", self._weights, np.abs(self._filters) ** 2 * self._unique_powers)
+        is_needed = losses > self.residual
+        return [
+            part
+            for index, part in enumerate(self.parts)
+            if self.relative_gains[index] > _FAINTEST_GAIN
+            and (is_needed[index] or self._band_shares[index] > _MIN_BAND_SHARE or self.correlations[index].is_at_zero)
+        ]
+
+    @property
+    def is_unrelated(self) -> bool:
+        """Whether the target is other music. One part among several can match by chance, where both hold one note."""
+        audible = int(np.count_nonzero(self.excerpts.rms[self.parts]))
+        return not self.present or (len(self.present) < audible / 2 and self.flat_residual > 0.9)
+
+    @property
+    def _bin_weights(self) -> Floats:
+        return np.repeat(self._weights, np.diff(self.excerpts.edges))
+
+    @cached_property
+    def _unique_powers(self) -> Floats:
+        """What the other parts do not explain of each, [B, C, J]: 1 / (G⁻¹)_jj."""
+        return 1 / np.einsum("bcjj->bcj", np.linalg.inv(_damped(self._covariance))).real
+
+    @cached_property
+    def _band_shares(self) -> Floats:
+        """What each part [J] alone adds, against what is left, in the bands where it plays.
+
+        A bass is too narrow for a clear correlation peak, and a limiter leaves more elsewhere than the bass explains.
+        """
+        rest = np.abs(self._spectrum(self.target) - self._fitted) ** 2
+        left = np.add.reduceat(rest.sum(axis=(0, 1)), self.excerpts.edges[:-1])[:, None]
+        own, powers = (np.abs(self._filters) ** 2 * self._unique_powers).sum(axis=1), self._powers.sum(axis=1)
+        return (powers * own / (own + left + 1e-30)).sum(axis=0) / (powers.sum(axis=0) + 1e-30)
+
+    @cached_property
+    def _covariance(self) -> Complexes:
+        """[B, C, J, J]"""
+        return self.excerpts.covariance(self._channels)[:, :, self.parts][..., self.parts]
+
+    @cached_property
+    def _filters(self) -> Complexes:
+        """[B, C, J], damped by the residual, or parts that are nearly alike would chase it with huge opposite gains."""
+        return solve(self._covariance, self._cross, max(self.residual / 20, _RIDGE))
+
+    @cached_property
+    def _flat_gains(self) -> Floats:
+        covariance, cross = (np.tensordot(self._weights, each.real, 1) for each in (self._covariance, self._cross))
+        return solve(covariance, cross).real
+
+    @cached_property
+    def _gain_sizes(self) -> Floats:
+        return self._mean_gains(self._powers)
+
+    @cached_property
+    def _usual_gains(self) -> Floats:
+        levels = self.excerpts.rms[self.parts] / (self.excerpts.rms[self.parts].max(initial=0) or 1)
+        return levels * np.sqrt(self._energy / (self._powers.sum(axis=(0, 1)) @ levels**2 or 1))
+
+    @cached_property
+    def _fitted(self) -> Complexes:
+        total = np.zeros(self._spectrum(self.target).shape, np.complex64)
+        for index in range(len(self.parts)):
+            total += self._filtered(index)
+        return total
+
+    def _mean_gains(self, powers: Floats) -> Floats:
+        filtered = (np.abs(self._filters) ** 2 * powers).sum(axis=(0, 1))
+        return np.sqrt(filtered / np.maximum(powers.sum(axis=(0, 1)), 1e-30))
+
+    def _spectrum(self, index: int) -> Complexes:
+        return self.excerpts.spectrum(index, self._channels)
+
+    def _filtered(self, index: int) -> Complexes:
+        gains = np.repeat(self._filters[..., index].T, np.diff(self.excerpts.edges), axis=1)
+        return self._spectrum(self.parts[index]) * gains[:, None].astype(np.complex64)
+
+    def _left(self, explained: Floats) -> float:
+        return max(1 - float(self._weights @ explained), 1e-7)
+
+    def _products(self, weights: Floats) -> tuple[Floats, Floats]:
+        cross = (self._spectrum(self.target) * self._fitted.conj()).real.sum(axis=0) @ weights
+        return cross, (np.abs(self._fitted) ** 2).sum(axis=0) @ weights
+
+    def _left_by_frames(self, weights: Floats) -> float:
+        cross, power = self._products(weights)
+        gains = np.clip(cross / np.maximum(power, 1e-30), 0, 4)
+        return max(1 - float(2 * gains @ cross - gains**2 @ power), 1e-7)

@@ -1,0 +1,173 @@
+"""From the paths that a user gives to open tracks of audio, by names and formats alone."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+from iss_codec.audio.piped import STANDARD_INPUT, as_file
+from iss_codec.audio.pool import FilePool
+from iss_codec.audio.timecode import time_reference
+from iss_codec.ingest.archive import is_archive, unpacked
+from iss_codec.ingest.delivery import Delivery, Track
+from iss_codec.ingest.folder import Listing, bare_name, earlier_output, is_named_mixture, is_packed, list_folder
+from iss_codec.ingest.hints import names_a_part, names_leftovers
+from iss_codec.ingest.multitrack import MAX_TRACKS, is_multitrack, open_tracks
+from iss_codec.ingest.stereo_pairs import join_stereo_pairs
+from iss_codec.support.errors import IssError
+from iss_codec.support.limits import MAX_STEMS
+
+MAX_FILES = 3 * MAX_STEMS
+"""With those in subfolders."""
+
+
+def open_inputs(
+    resources: ExitStack, pool: FilePool, paths: Sequence[Path], mixture: Path | None, deep: bool
+) -> Delivery:
+    """Open one folder, archive or multitrack file, or a list of audio files. Only `deep` looks into subfolders."""
+    if [*paths, mixture].count(STANDARD_INPUT) > 1:
+        raise IssError("- is given twice, and standard input can be read only once; name a file for one of them")
+    files = [resources.enter_context(as_file(path)) for path in paths]
+    mixed = resources.enter_context(as_file(mixture)) if mixture else None
+    if len(files) > 1 and (folder := next((path for path in files if path.is_dir()), None)):
+        raise IssError(f"{folder} is a folder; give either one folder or a list of files")
+    if len(files) == 1 and (files[0].is_dir() or is_packed(files[0])):
+        delivery = _from_container(resources, pool, files[0], mixed, deep)
+    else:
+        delivery = _from_list(pool, files, mixed)
+    if mixture and mixed:
+        delivery.mixture = _open(pool, mixed, mixed.name if mixture == STANDARD_INPUT else str(mixture))
+        delivery.files.append(mixed)
+    if not delivery.tracks:
+        places = ", ".join(map(str, files)) or "an empty list"
+        raise IssError(f"found no stems in {places}; give one audio file per stem")
+    delivery.tracks = join_stereo_pairs(delivery.tracks, only_sure=delivery.all_stems)
+    return delivery
+
+
+def files_to_open(listing: Listing, has_mixture: bool = False) -> tuple[list[Path], dict[Path, str]]:
+    """Return a song folder's audio files, and why the others in it are left unopened."""
+    has_mixture |= any(map(is_named_mixture, listing.audio))
+    folders, skipped = listing.walk(), {}
+    if not has_mixture and listing.has_several_songs():
+        if not listing.audio:
+            raise IssError(f"{listing.path} holds several songs or versions; give one of them, or use `iss batch`")
+        if len(listing.audio) > 1:
+            folders, skipped = [listing], {child.path: "it is another song or version" for child in listing.children}
+    for spare in _spare_folders(listing, folders):
+        if sum(len(folder.audio) for folder in folders) > MAX_FILES:
+            skipped[spare.path] = f"at most {MAX_FILES} audio files are checked; move its stems, if any, to the top"
+            folders.remove(spare)
+    for folder in folders:
+        skipped |= folder.ignored | dict.fromkeys(folder.packed, "it is a whole song in one file; give it alone")
+    return [path for folder in folders for path in folder.audio], skipped
+
+
+def _spare_folders(listing: Listing, folders: list[Listing]) -> list[Listing]:
+    """Return the subfolders that can go unopened: leftovers first, and beside stems all others, the fullest first."""
+    stale = [each for each in folders[1:] if names_leftovers(str(each.path.relative_to(listing.path)))]
+    spare = [each for each in folders[1:] if each.audio and (each in stale or len(listing.audio) > 1)]
+    return sorted(spare, key=lambda each: (each not in stale, -len(each.audio)))
+
+
+def _from_container(resources: ExitStack, pool: FilePool, path: Path, mixture: Path | None, deep: bool) -> Delivery:
+    if path.is_dir():
+        return _from_folder(resources, pool, path, mixture, deep)
+    if is_archive(path):
+        delivery = _from_folder(resources, pool, resources.enter_context(unpacked(path)), mixture, deep)
+    else:
+        delivery = open_tracks(pool, path)
+    delivery.files.append(path)
+    return delivery
+
+
+def _from_folder(resources: ExitStack, pool: FilePool, root: Path, mixture: Path | None, deep: bool) -> Delivery:
+    listing = list_folder(root).inner()
+    if not deep:
+        listing.ignored |= {child.path: "it is a folder" for child in listing.children}
+        listing.children = []
+    is_bare = all(is_named_mixture(path) or _is_same(path, mixture) for path in listing.all_audio)
+    if listing.packed and all(map(is_archive, listing.packed)) and len(listing.audio) == len(listing.all_audio) == 1:
+        is_bare |= not mixture and not names_a_part(bare_name(listing.audio[0]))  # A master beside a zip of its stems.
+    if listing.packed[1:] and is_bare:
+        raise IssError(f"{listing.packed[0]} is a whole song; give it alone, or use `iss batch` for many songs")
+    if listing.packed and is_bare:
+        delivery, skipped = _from_container(resources, pool, listing.packed[0], mixture, deep), listing.ignored
+        if listing.audio and not mixture:
+            delivery.mixture = _open(pool, listing.audio[0], listing.audio[0].name)
+            delivery.files.append(listing.audio[0])
+            if not is_named_mixture(listing.audio[0]):
+                delivery.notes.append(f"{listing.audio[0].name} lies beside the packed stems, so it is the mixture")
+    else:
+        files, skipped = files_to_open(listing, mixture is not None)
+        _check_count(len(listing.audio), MAX_TRACKS, root)
+        _check_count(len(files), MAX_FILES, root)
+        delivery = _open_files(pool, files, mixture, listing.path, root)
+    delivery.left_out += [f"{path.relative_to(root).as_posix()}: {reason}" for path, reason in skipped.items()]
+    return delivery
+
+
+def _from_list(pool: FilePool, files: list[Path], mixture: Path | None) -> Delivery:
+    skipped = {path: reason for path in files if (reason := earlier_output(path)) and not _is_same(path, mixture)}
+    files = [path for path in files if path not in skipped]
+    for path in files:
+        if not _is_same(path, mixture) and (is_archive(path) or (is_multitrack(path) and not is_named_mixture(path))):
+            raise IssError(f"{path} is a whole song; give it alone, or use `iss batch` for many songs")
+    if files:
+        _check_count(len(files), MAX_TRACKS, files[0].parent)
+    delivery = _open_files(pool, files, mixture)
+    delivery.all_stems = True
+    delivery.left_out += [f"{path.name}: {reason}" for path, reason in skipped.items()]
+    return delivery
+
+
+def _open_files(
+    pool: FilePool, files: list[Path], mixture: Path | None, top: Path | None = None, root: Path | None = None
+) -> Delivery:
+    """Open the files of a list or of the folder `top`, labelled from `root`. `mixture.*` is the mixture."""
+    delivery = Delivery([])
+    has_stems = any(path.parent == top and not is_named_mixture(path) and not _is_same(path, mixture) for path in files)
+    for path in files:
+        label = path.relative_to(root).as_posix() if root else path.name
+        folder = path.parent.relative_to(top).as_posix() if top and path.parent != top else ""
+        is_mixture = is_named_mixture(path) and not folder
+        if _is_same(path, mixture):
+            continue
+        if is_mixture and mixture:
+            delivery.left_out.append(f"{label}: the mixture is {mixture}")
+        elif is_mixture and delivery.mixture:
+            raise IssError(
+                f"{delivery.mixture.label} and {label} both look like the mixture; choose one with --mixture"
+            )
+        elif is_mixture:
+            delivery.mixture = _open(pool, path, label)
+        elif folder and (has_stems or names_leftovers(folder)):
+            try:
+                delivery.tracks.append(_open_whole(pool, path, label, folder))
+            except IssError as error:
+                delivery.left_out.append(f"{label}: {str(error).replace(str(path), 'it').partition(';')[0]}")
+        else:
+            delivery.tracks.append(_open(pool, path, label, folder))
+        delivery.files.append(path)
+    return delivery
+
+
+def _open(pool: FilePool, path: Path, label: str, folder: str = "") -> Track:
+    signal, reference = pool.open(path), time_reference(path)
+    return Track(bare_name(path), label, signal, folder, start=None if reference is None else reference / signal.rate)
+
+
+def _open_whole(pool: FilePool, path: Path, label: str, folder: str) -> Track:
+    """Read a file to its end, so that a fault in what may be an old take comes to light while it can be left out."""
+    track = _open(pool, path, label, folder)
+    for start in range(0, track.signal.length, 1 << 18):
+        track.signal.read(start, start + (1 << 18))
+    return track
+
+
+def _is_same(path: Path, mixture: Path | None) -> bool:
+    return mixture is not None and path.exists() and path.samefile(mixture)
+
+
+def _check_count(count: int, most: int, place: Path) -> None:
+    if count > most:
+        raise IssError(f"found {count} audio files in {place} and the limit is {MAX_STEMS} stems; mix some together")

@@ -1,0 +1,114 @@
+"""Putting into words how the stems relate to the mixture, and what was done to each."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from iss_codec.audio.convert import length_at
+from iss_codec.ingest.analysis.delays import find_edit
+from iss_codec.ingest.analysis.regression import Regression
+from iss_codec.ingest.selection import listed
+from iss_codec.support.signal import Signal
+
+_NOTABLE_SHARE = 0.001
+_NOTABLE_DB = 0.1
+_ONE_GAIN_DB = 1.0
+
+
+def describe_relation(mixture: str, names: Sequence[str], fit: Regression) -> list[str]:
+    """Return a line on delay, level and what is unexplained, and warnings of what is absent. A plain sum has none."""
+    audible = [part for part in fit.parts if fit.excerpts.rms[part]]
+    if audible and fit.is_unrelated:
+        return [
+            f"warning: {mixture} does not seem to hold these stems, so they will cost many more bits and cannot be "
+            "muted; check that it is this song, at the same speed"
+        ]
+    changes = [*_delays(names, fit), *_levels(names, fit)] if fit.present else []
+    left = fit.unexplained if fit.excerpts.rms[fit.target] else 0.0
+    if fit.present and fit.flat_residual > 2 * fit.remainder + _NOTABLE_SHARE:
+        changes.append("equalised or compressed")
+    clauses = [f"{mixture} has the stems {', '.join(changes)}"] if changes else []
+    if left >= _NOTABLE_SHARE:
+        clauses.append(f"{_percent(left)} of {'it' if changes else mixture} is unexplained")
+    lines = ["; ".join(clauses)] if clauses else []
+    if absent := [names[part] for part in audible if part not in fit.present]:
+        lines.append(f"warning: found no trace of {listed(absent)} in {mixture}; check that it is the right version")
+    if fit.present and (edit := find_edit(fit)):
+        first, last = (sample / fit.excerpts.summaries[0].signal.rate for sample in edit)
+        lines.append(
+            f"warning: {mixture} does not follow the stems from about {first:.1f} to {last:.1f} s, as in an edited "
+            "version, so they cannot be muted there; give the version that they were exported from"
+        )
+    return lines
+
+
+def describe_conversions(
+    names: Sequence[str], stems: Sequence[Signal], starts: Sequence[float], shape: tuple[int, int, int]
+) -> list[str]:
+    """Return a line for each stem that changes on its way to the song's shape. Those that change alike share one."""
+    groups = defaultdict[str, list[str]](list)
+    for name, stem, start in zip(names, stems, starts, strict=True):
+        if changes := ", ".join(_conversions(stem, start, *shape)):
+            groups[changes].append(name)
+    return [f"{listed(group)}: {changes}" for changes, group in groups.items()]
+
+
+def _conversions(stem: Signal, start: float, rate: int, channels: int, length: int) -> list[str]:
+    changes = []
+    if stem.rate != rate:
+        changes.append(f"resampled from {stem.rate} to {rate} Hz")
+    if stem.channels < channels:
+        changes.append("mono copied to both channels")
+    if stem.channels > channels:
+        changes.append("mixed down to mono like the mixture")
+    if start <= -1:
+        changes.append(f"cut by {_seconds(-start / rate)} to start with the mixture")
+    excess = round(start) + length_at(stem, rate) - length
+    if abs(excess) > (stem.rate != rate or start % 1 > 0):  # One sample is only the rounding of a resampled length.
+        amount = _seconds(abs(excess) / rate)
+        changes.append(f"cut by {amount} to end with the mixture" if excess > 0 else f"padded with {amount} of silence")
+    return changes
+
+
+def _delays(names: Sequence[str], fit: Regression) -> list[str]:
+    shifts, rate = fit.excerpts.shifts, fit.excerpts.summaries[0].signal.rate
+
+    def moved(shift: float) -> str:
+        samples = f"{abs(shift):.2f}".removesuffix(".00")
+        amount = f"{abs(shift) / rate:.3f} s ({samples} sample{'s' * (samples != '1')})"
+        return f"{amount} {'later' if shift > 0 else 'earlier'}" if shift else "in place"
+
+    usual = Counter(shifts[part] for part in fit.present).most_common(1)[0][0]
+    others = [f"{names[part]} {moved(shifts[part])}" for part in fit.parts if shifts[part] != usual]
+    if others:
+        return [f"{moved(usual)} but for {listed(others)} (now lined up)"]
+    return [f"{moved(usual)} (now lined up)"] if usual else []
+
+
+def _levels(names: Sequence[str], fit: Regression) -> list[str]:
+    gains = fit.gains[:, fit.present]
+    decibels = 10 * np.log10(np.mean(gains**2, axis=0) + 1e-20)
+    usual = float(np.average(decibels, weights=fit.shares[fit.present] + 1e-20))
+    changes = []
+    if np.ptp(decibels) > _ONE_GAIN_DB + 20 * math.sqrt(fit.flat_residual):  # An equaliser favours some stems.
+        changes.append(f"at gains from {decibels.min():+.1f} to {decibels.max():+.1f} dB")
+    elif abs(usual) >= max(_NOTABLE_DB, np.ptp(decibels) / 4):
+        about = "about " if np.ptp(decibels) > _ONE_GAIN_DB else ""
+        changes.append(f"{about}{abs(usual):.1f} dB {'louder' if usual > 0 else 'quieter'}")
+    if np.ptp(np.abs(gains) / (np.abs(gains).max(axis=0) + 1e-20), axis=0).max() > 0.3:
+        changes.append("panned")
+    if inverted := [names[part] for part, gain in zip(fit.present, gains.sum(axis=0), strict=True) if gain < 0]:
+        changes.append(
+            "with inverted polarity" + (f" in {listed(inverted)}" if len(inverted) < len(fit.present) else "")
+        )
+    return changes
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.{1 if share < 0.1 else 0}f} % ({10 * math.log10(share):.0f} dB)"
+
+
+def _seconds(seconds: float) -> str:
+    return f"{seconds:.3g} s" if seconds < 1 else f"{seconds:.1f} s"
