@@ -9,6 +9,11 @@ import sys
 import zipfile
 from pathlib import Path
 
+import numpy as np
+import soundfile
+
+from tests.conformance.vectors import FOLDER, TOLERANCE, load
+
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "iss_codec"
 
@@ -23,7 +28,7 @@ def test_imports_point_down_the_table_in_the_architecture_page():
                 assert node.module.split(".")[1] in rows[rows.index(own) :], f"{path} imports {node.module}"
 
 
-def test_the_wheel_is_whole_and_runs_outside_the_checkout(tmp_path):
+def test_the_wheel_is_whole_and_decodes_outside_the_checkout(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     shutil.copytree(PACKAGE, source / "iss_codec", ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md"):
@@ -33,7 +38,10 @@ def test_the_wheel_is_whole_and_runs_outside_the_checkout(tmp_path):
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         assert wanted <= set(wheel.namelist())
         wheel.extractall(site)
-    vector = next((ROOT / "tests/vectors").glob("*.iss"))
-    command = [sys.executable, "-m", "iss_codec", "info", vector]
+    vector, out = load("ear-encoder"), tmp_path / "out"
+    inputs = FOLDER / vector.expected["mixture"], FOLDER / f"{vector.name}.iss"
+    command = [sys.executable, "-m", "iss_codec", "decode", *inputs, "-o", out]
     done = subprocess.run(command, cwd=site, env=os.environ | {"PYTHONPATH": str(site)}, capture_output=True, text=True)
-    assert "format 1" in done.stdout, done.stderr
+    assert done.returncode == 0, done.stderr
+    stems = np.array([soundfile.read(out / f"{name}.wav")[0].T for name in vector.expected["names"]])
+    assert vector.error(stems) <= TOLERANCE
