@@ -11,7 +11,7 @@ from iss_codec.support.errors import FormatError, IssError, WrongMixtureError
 if TYPE_CHECKING:
     from iss_codec.api.decoding import decode, info
     from iss_codec.api.encoding import encode
-    from iss_codec.encoder.song import Encoded
+    from iss_codec.codec.encode import Encoded
     from iss_codec.separation.api import separate, train
     from iss_codec.separation.hmm.source_model import SourceModel
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import iss_codec
-from iss_codec.decoder import song as song_decoder
-from iss_codec.encoder import song as song_encoder
+from iss_codec.codec import decode as song_decoder
+from iss_codec.codec import encode as song_encoder
 from tests.songs import RATE, mix, sdr, song
 
 STEMS = song(4)
@@ -31,8 +31,10 @@ def test_a_range_of_one_stem_equals_that_part_of_the_whole(data, first, count):
 
 
 def test_a_range_reads_only_its_own_segments(data, monkeypatch):
-    seen, read = [], song_decoder.read_outline
-    monkeypatch.setattr(song_decoder, "read_outline", lambda file, index: seen.append(index) or read(file, index))
+    seen, read = [], song_decoder.read_segment_header
+    monkeypatch.setattr(
+        song_decoder, "read_segment_header", lambda file, index: seen.append(index) or read(file, index)
+    )
     iss_codec.decode(SUM, RATE, data, start=2.2, duration=0.5)
     assert seen == [2]
 

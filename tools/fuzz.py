@@ -31,19 +31,19 @@ from typing import Any
 import numpy as np
 import soundfile
 
-from iss_codec.bitstream import limits
-from iss_codec.bitstream.container import CHECKSUM_BYTES, read_container, write_container
-from iss_codec.bitstream.ear.zoned_payload import write_ear_payload
-from iss_codec.bitstream.payload import read_outline, read_segment, write_payload
-from iss_codec.bitstream.summary import summarise
-from iss_codec.decoder.song import Decoder
-from iss_codec.model.ear.zones import EarSegment
-from iss_codec.model.segment import OVERLAP, Segment
-from iss_codec.model.structure import Header
+from iss_codec.api.decoder import Decoder
+from iss_codec.codec.format import limits
+from iss_codec.codec.format.container import CHECKSUM_BYTES, Header, read_container, write_container
+from iss_codec.codec.modes.ear.model import EarModel
+from iss_codec.codec.modes.table import read_segment_header
+from iss_codec.codec.segment import Segment
+from iss_codec.codec.summary import summarise
+from iss_codec.codec.tools.overlap import OVERLAP
 from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import IssError
 from iss_codec.support.signal import ArraySignal
 from tools.vectors.extremes import extreme_ear_segment, extreme_segment
+from tools.vectors.segments import read_segment, write_payload
 
 VECTORS = Path(__file__).parents[1] / "tests" / "vectors"
 MOST_MEMORY = 10**9
@@ -58,7 +58,7 @@ class Original:
     data: bytes
     header: Header
     payloads: list[bytes]
-    segments: list[Segment | EarSegment]
+    segments: list[Segment]
     mixture: Floats  # [C, n]
 
 
@@ -72,7 +72,7 @@ def originals() -> list[Original]:
         samples = soundfile.read(mixture, dtype="float32", always_2d=True)[0].T
         payloads, segments = (
             map(container.payload, indices),
-            (read_segment(read_outline(container, i)) for i in indices),
+            (read_segment(read_segment_header(container, i)) for i in indices),
         )
         found.append(Original(container.data, container.header, list(payloads), list(segments), samples))
     return found
@@ -129,13 +129,10 @@ def payload_bytes(original: Original, random: Random) -> bytes:
 def extreme_symbols(original: Original, random: Random) -> bytes:
     """Write a file that is valid, with values at their limits. A waveform stream then reads as noise."""
     changed = [
-        (extreme_ear_segment if isinstance(x, EarSegment) else extreme_segment)(x, random) for x in original.segments
+        (extreme_ear_segment if isinstance(x.model, EarModel) else extreme_segment)(x, random)
+        for x in original.segments
     ]
-    return write_container(original.header, list(map(_write, changed)))
-
-
-def _write(segment: Segment | EarSegment) -> bytes:
-    return write_ear_payload(segment) if isinstance(segment, EarSegment) else write_payload(segment)
+    return write_container(original.header, list(map(write_payload, changed)))
 
 
 MUTATIONS: dict[Callable[[Original, Random], bytes], int] = {
@@ -186,7 +183,7 @@ def _work(seed: int, numbers: range, results: Connection) -> None:
     """Send (outcome, detail, peak memory) for each case. A timer's signal ends the process, even within a kernel."""
     for original in originals():  # Compiling must not count as a hang.
         _decode(original.data, original)
-        list(map(_write, original.segments))
+        list(map(write_payload, original.segments))
     for number in numbers:
         signal.setitimer(signal.ITIMER_PROF, MOST_CPU_SECONDS)
         signal.alarm(MOST_WAITING_SECONDS)

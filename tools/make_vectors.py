@@ -15,7 +15,7 @@ import numpy as np
 import soundfile
 
 import iss_codec
-from iss_codec.bitstream.container import read_container
+from iss_codec.codec.format.container import read_container
 from iss_codec.support.arrays import Floats, Ints
 from tools.vectors import ear_tool, first_tools
 from tools.vectors.songs import MIXTURE_BITS, Song, Vector, rounded

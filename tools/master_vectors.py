@@ -13,7 +13,7 @@ import numpy as np
 import soundfile
 
 import iss_codec
-from iss_codec.bitstream.container import read_container, write_container
+from iss_codec.codec.format.container import read_container, write_container
 from iss_codec.remix.chunk import MasterGrid, Mastering, write_mastering
 from iss_codec.support.arrays import Floats
 from iss_codec.synthetic import synthesise_song

@@ -1,1 +1,1 @@
-"""The codec on numpy arrays. Audio is [samples] or [samples, channels], as soundfile reads and writes it."""
+"""The codec on arrays, [samples] or [samples, channels] as in soundfile, and on files for the commands."""

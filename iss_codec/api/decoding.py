@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from iss_codec.bitstream.summary import summarise
-from iss_codec.decoder.song import Decoder
+from iss_codec.api.decoder import Decoder
+from iss_codec.codec.summary import summarise
 from iss_codec.support.arrays import Floats
 from iss_codec.support.lookup import find_names
 from iss_codec.support.samples import signal_from

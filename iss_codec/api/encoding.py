@@ -5,8 +5,8 @@ from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
-from iss_codec.encoder.settings import DEFAULT_EFFORT, TUNINGS, Settings
-from iss_codec.encoder.song import Encoded, encode_song
+from iss_codec.codec.encode import Encoded, encode_song
+from iss_codec.codec.settings import DEFAULT_EFFORT, TUNINGS, Settings
 from iss_codec.ingest.song import song_from
 from iss_codec.support.errors import IssError
 from iss_codec.support.limits import MAX_STEMS

@@ -3,9 +3,9 @@
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
+from iss_codec.api.file_encoding import encode_files
 from iss_codec.catalogue.run import JobOutput
-from iss_codec.encoder.settings import Settings
-from iss_codec.jobs.encoding import encode_files
+from iss_codec.codec.settings import Settings
 from iss_codec.metrics.scores import Json
 
 SUFFIXES = (".iss", ".mixture.wav")

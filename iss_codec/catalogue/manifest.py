@@ -8,7 +8,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from iss_codec.encoder.settings import TUNINGS
+from iss_codec.codec.settings import TUNINGS
 from iss_codec.support.errors import IssError
 from iss_codec.support.output import Outputs
 

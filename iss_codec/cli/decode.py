@@ -18,12 +18,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from iss_codec.api.decoder import Decoder
+from iss_codec.api.file_decoding import as_files, open_decoder
 from iss_codec.audio.pcm import describe_peak, peak_of
 from iss_codec.audio.tagging.read_tags import read_tags
 from iss_codec.audio.write import BITS, STEM_FORMATS, WriteOptions, is_float, open_stem_writer
 from iss_codec.cli.console import add_output, note, parse_pairs, printable, progress_bar
-from iss_codec.decoder.song import Decoder
-from iss_codec.jobs.decoding import as_files, open_decoder
 from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import IssError
 from iss_codec.support.lookup import find_name, find_names

@@ -8,13 +8,12 @@ import argparse
 
 import numpy as np
 
+from iss_codec.api.decoder import Decoder
 from iss_codec.audio.write import write_wav
 from iss_codec.cli.console import add_output, note, printable, progress_bar
 from iss_codec.cli.encode import print_result
-from iss_codec.decoder.song import Decoder
-from iss_codec.encoder.measure import stem_sdr
-from iss_codec.encoder.settings import Settings
-from iss_codec.encoder.song import Encoded, encode_song
+from iss_codec.codec.encode import Encoded, encode_song, stem_sdr
+from iss_codec.codec.settings import Settings
 from iss_codec.support.output import Outputs
 from iss_codec.support.signal import ArraySignal
 from iss_codec.synthetic import synthesise_song

@@ -9,9 +9,9 @@ kept. `iss decode OUT -o DIR` and `iss info OUT` then need nothing else.
 import argparse
 from pathlib import Path
 
+from iss_codec.api.file_decoding import as_files, open_decoder, read_side_information
 from iss_codec.audio.embedding import check_carrier, embed
 from iss_codec.cli.console import add_output, note, printable
-from iss_codec.jobs.decoding import as_files, open_decoder, read_side_information
 from iss_codec.support.errors import IssError
 from iss_codec.support.output import STANDARD_OUTPUT, Outputs
 

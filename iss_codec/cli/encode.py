@@ -15,14 +15,14 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from iss_codec.api.file_encoding import encode_files
 from iss_codec.cli.console import add_output, note, parse_pairs, printable, progress_bar
-from iss_codec.encoder.settings import DEFAULT_EFFORT, DEFAULT_KBPS_PER_STEM, MAX_EFFORT, PROFILES, TUNINGS, Settings
+from iss_codec.codec.settings import DEFAULT_EFFORT, DEFAULT_KBPS_PER_STEM, MAX_EFFORT, PROFILES, TUNINGS, Settings
 from iss_codec.ingest.song import Song, open_song
-from iss_codec.jobs.encoding import encode_files
 from iss_codec.support.lookup import find_names
 
 if TYPE_CHECKING:
-    from iss_codec.encoder.song import Encoded
+    from iss_codec.codec.encode import Encoded
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

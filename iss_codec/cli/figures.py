@@ -13,7 +13,7 @@ import math
 from pathlib import Path
 
 from iss_codec.cli.console import add_output, note, printable, progress_bar
-from iss_codec.encoder.paper.sources import PAPER_SIZES
+from iss_codec.codec.modes.paper.sources import PAPER_SIZES
 from iss_codec.ingest.collection import name_songs
 from iss_codec.metrics.scores import Json
 from iss_codec.report.paper.drawings import figure_3, figure_4

@@ -9,10 +9,10 @@ import json
 from pathlib import Path
 from typing import Any
 
+from iss_codec.api.file_decoding import blaming, read_side_information
 from iss_codec.audio.piped import as_file
-from iss_codec.bitstream.summary import summarise
 from iss_codec.cli.console import printable
-from iss_codec.jobs.decoding import blaming, read_side_information
+from iss_codec.codec.summary import summarise
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -19,7 +19,7 @@ from iss_codec.catalogue.run import RunResults
 from iss_codec.cli.batch import add_workers, exit_status, run_songs
 from iss_codec.cli.console import add_output, note
 from iss_codec.cli.eval import add_no_score
-from iss_codec.encoder.settings import PROFILES, TUNINGS, Settings
+from iss_codec.codec.settings import PROFILES, TUNINGS, Settings
 from iss_codec.ingest.collection import name_songs
 from iss_codec.metrics.hearing import can_predict
 from iss_codec.metrics.scores import metric_keys

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from iss_codec.api.decoder import Decoder
 from iss_codec.audio.audibility import AUDIBLE_DB, WINDOW, RestMeter
-from iss_codec.decoder.song import Decoder
 from iss_codec.listen.clips import COLUMNS, Waveforms
 from iss_codec.listen.linker import link
 from iss_codec.listen.page import render_page

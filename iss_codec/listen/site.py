@@ -12,10 +12,10 @@ from pathlib import Path
 from typing import Any, BinaryIO
 from urllib.parse import quote
 
+from iss_codec.api.decoder import Decoder
+from iss_codec.api.file_decoding import as_files, open_decoder, read_side_information
 from iss_codec.audio.pcm import errors_naming
 from iss_codec.audio.tagging.read_tags import read_tags
-from iss_codec.decoder.song import Decoder
-from iss_codec.jobs.decoding import as_files, open_decoder, read_side_information
 from iss_codec.listen.clips import bytes_script
 from iss_codec.listen.mixer_page import check_fits, draw_parts, render_mixer
 from iss_codec.listen.playable import browser_suffix, lossless_copy

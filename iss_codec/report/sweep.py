@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from iss_codec.api.file_decoding import open_decoder
+from iss_codec.api.file_encoding import encode_files
 from iss_codec.audio.write import write_wav
 from iss_codec.catalogue.run import JobOutput
-from iss_codec.encoder.settings import Settings
+from iss_codec.codec.settings import Settings
 from iss_codec.ingest.song import LoadedSong, load_song
-from iss_codec.jobs.decoding import open_decoder
-from iss_codec.jobs.encoding import encode_files
 from iss_codec.metrics.oracle import corrected, oracle
 from iss_codec.metrics.peers import PEERS, code_stems
 from iss_codec.metrics.scores import Json, Scorer, rounded

@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 import soundfile
 
+from iss_codec.api import file_encoding as jobs
 from iss_codec.audio.pcm import WavWriter
 from iss_codec.cli.console import parse_pairs
 from iss_codec.cli.main import COMMANDS, main
-from iss_codec.encoder import song as song_encoder
-from iss_codec.jobs import encoding as jobs
+from iss_codec.codec import encode as song_encoder
 from tests.programs import require
 from tests.songs import RATE, mix, sdr, song
 

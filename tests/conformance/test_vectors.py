@@ -8,8 +8,8 @@ from itertools import product
 import pytest
 
 import iss_codec
-from iss_codec.bitstream import trellis
-from iss_codec.bitstream.container import Tool
+from iss_codec.codec.format.container import Tool
+from iss_codec.codec.tools import trellis
 from tests.conformance.vectors import FOLDER, NAMES, ROOT, TOLERANCE, check_product, load
 from tests.libiss import library as libiss
 from tools import make_vectors
@@ -70,7 +70,7 @@ def test_the_vectors_use_every_tool_and_every_choice():
 
 def test_the_vectors_reach_the_largest_shift_and_a_long_escape():
     (shifted,), (escaped,) = (make_vectors.read_symbols(load(name).data) for name in ("shift", "escape"))
-    assert shifted["spread"].max() > trellis.MAX_SPREAD and abs(shifted["w"]).max() > 2 ** (trellis.MAX_SHIFT + 3)
+    assert shifted["spread"].max() > trellis.MAX_DEVIATION and abs(shifted["w"]).max() > 2 ** (trellis.MAX_SHIFT + 3)
     assert escaped["spread"].max() < 1 and abs(escaped["w"]).max() > 2**27
 
 

@@ -10,7 +10,7 @@ from iss_codec.audio.read import read_audio
 from tests.alignment import test_presence as presence
 from tests.alignment.test_align import AUDIO, ODD, RATE, SHORT, decibels, noise, shifted, signal, song
 from tests.audio.files import compress
-from tests.bitstream.files import payload, side_file
+from tests.codec.format.files import payload, side_file
 from tests.libiss.library import Refusal, Song
 from tests.songs import mix, sdr
 from tests.songs import song as stems_of

@@ -9,8 +9,8 @@ import pytest
 import soxr
 
 import iss_codec
-from iss_codec.bitstream.container import read_container
-from tests.bitstream.files import side_file
+from iss_codec.codec.format.container import read_container
+from tests.codec.format.files import side_file
 from tests.conformance.vectors import ROOT, load
 from tests.libiss.library import FOLDER, MASTERED, SALVAGE, STATUSES, UNCHECKED, Refusal, Song, built, load_library
 from tests.programs import require

@@ -10,7 +10,7 @@ import pytest
 import soundfile
 
 from iss_codec.support.names import file_names
-from tests.bitstream.files import side_file
+from tests.codec.format.files import side_file
 from tests.conformance.vectors import FOLDER as VECTORS
 from tests.conformance.vectors import NAMES, TOLERANCE, load
 from tests.libiss.library import FOLDER, Song, built

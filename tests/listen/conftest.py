@@ -5,7 +5,7 @@ import pytest
 
 import iss_codec
 from iss_codec.audio.write import open_writer
-from iss_codec.encoder import song as encoder
+from iss_codec.codec import encode as encoder
 from iss_codec.synthetic import synthesise_song
 from tests.listen.browser import chromium
 from tests.listen.material import NAMES, RATE, SEGMENT, Song

@@ -190,13 +190,15 @@ def test_names_stay_text_and_the_page_fits_a_phone(browser, url):
 
 
 def test_the_rest_has_a_fader_and_the_browser_draws_what_publish_does(browser, karaoke, tmp_path):
-    outlines = "() => [...document.querySelectorAll('.wave path')].map(p => p.getAttribute('d').match(/-?[\\d.]+/g))"
+    segment_headers = (
+        "() => [...document.querySelectorAll('.wave path')].map(p => p.getAttribute('d').match(/-?[\\d.]+/g))"
+    )
     with published(browser, karaoke, tmp_path / "site") as page:
         assert page.locator(".name:visible").all_text_contents() == ["vocals", "rest"]
-        drawn = np.array(page.evaluate(outlines), float)
+        drawn = np.array(page.evaluate(segment_headers), float)
     run("play", *karaoke, "-o", tmp_path / "disk")
     with opened(browser, (tmp_path / "disk/index.html").as_uri()) as page:
-        np.testing.assert_allclose(np.array(page.evaluate(outlines), float), drawn, atol=1)
+        np.testing.assert_allclose(np.array(page.evaluate(segment_headers), float), drawn, atol=1)
         assert sdr(read_audio(karaoke.mixture)[0], save(page)) > 100
         page.get_by_role("button", name="Mute vocals").click()
         page.get_by_role("slider", name="Level of rest").fill("-3")

@@ -14,7 +14,7 @@ import soundfile
 
 from iss_codec.audio.read import read_audio
 from iss_codec.cli.main import main
-from iss_codec.decoder import song as decoding
+from iss_codec.ingest import song as decoding
 from iss_codec.listen.clips import Waveforms
 from iss_codec.listen.server import PageServer
 from iss_codec.support.errors import IssError

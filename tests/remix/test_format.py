@@ -9,10 +9,10 @@ import pytest
 import soundfile
 
 import iss_codec
-from iss_codec.bitstream.container import read_container
+from iss_codec.codec.format.container import read_container
 from iss_codec.remix.chunk import MasterGrid, write_mastering
 from iss_codec.support.errors import FormatError
-from tests.bitstream.files import pack, side_file
+from tests.codec.format.files import pack, side_file
 from tests.conformance.vectors import ROOT, TOLERANCE
 from tests.libiss.library import MASTERED, Refusal, Song
 from tools.fuzz import scramble

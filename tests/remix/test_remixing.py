@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import iss_codec
-from iss_codec.bitstream.container import read_container
+from iss_codec.codec.format.container import read_container
 from iss_codec.remix import sections, stream
 from iss_codec.remix.regression import solve_smooth
 from iss_codec.synthetic import synthesise_song

@@ -11,22 +11,22 @@ from pathlib import Path
 
 import numpy as np
 
-from iss_codec.bitstream.container import write_container
-from iss_codec.bitstream.payload import write_payload
-from iss_codec.encoder.paper import grid
-from iss_codec.encoder.paper.scene import observe
-from iss_codec.encoder.paper.sources import PAPER_THRESHOLDS
-from iss_codec.encoder.paper.trials import CHECKPOINTS, Recipe, Trials
+from iss_codec.codec.format.container import write_container
+from iss_codec.codec.modes.paper import parameters
+from iss_codec.codec.modes.paper.analysis import analyse_segment
+from iss_codec.codec.modes.paper.sources import PAPER_THRESHOLDS
+from iss_codec.codec.modes.paper.trials import CHECKPOINTS, Recipe, Trials
+from iss_codec.codec.segment import Segment
 from iss_codec.ingest.song import LoadedSong
 from iss_codec.metrics.oracle import oracle
-from iss_codec.model.segment import Segment
 from iss_codec.report.paper.experiments import CURVES, PAPER_ITERATIONS
 from iss_codec.report.paper.measurements import decoded, downmixed, load_excerpt, mean_sdr, paper_task
 from iss_codec.support.progress import silent
+from tools.vectors.segments import write_payload
 
-LITERAL: grid.Axes = {
+LITERAL: parameters.Axes = {
     "contrast": [0.0],
-    "floor": grid.FLOORS[::-1],
+    "floor": parameters.FLOORS[::-1],
     "beta": (1, 0, 2),
     "basis_threshold": PAPER_THRESHOLDS,
     "gain_threshold": PAPER_THRESHOLDS,
@@ -39,7 +39,7 @@ _AS_POWER = dict.fromkeys(("basis_threshold", "gain_threshold"), [2 * decibels f
 class Condition:
     """How a row differs from the literal reading. `last_stem_db` is a gain on the last stem."""
 
-    axes: grid.Axes = field(default_factory=dict)
+    axes: parameters.Axes = field(default_factory=dict)
     early_stop: bool = False
     mono: bool = False
     last_stem_db: float = 0.0
@@ -54,7 +54,7 @@ CONDITIONS = {
     "beta fixed at 1": Condition({"beta": [1]}),
     "last stem 20 dB quieter": Condition(last_stem_db=-20),
     "iterations searched": Condition(early_stop=True),
-    "contrast searched": Condition({"contrast": grid.CONTRASTS}),
+    "contrast searched": Condition({"contrast": parameters.CONTRASTS}),
 }
 
 
@@ -65,12 +65,12 @@ def altered(song: LoadedSong, condition: Condition) -> LoadedSong:
     return replace(song, stems=stems, mixture=stems.sum(axis=0))
 
 
-def search(trials: Trials, size: int, axes: grid.Axes) -> tuple[Recipe, Recipe]:
+def search(trials: Trials, size: int, axes: parameters.Axes) -> tuple[Recipe, Recipe]:
     """Return the best recipes without and with the constraint, moving along one parameter at a time."""
     plain = Recipe(size, **{name: values[0] for name, values in axes.items()})
-    plain = grid.descend(grid.descend(plain, axes, trials.cost), axes, trials.cost)
-    best = grid.climb(replace(plain, constraint=CURVES["G-S p=2"]), "weight", grid.ALL_WEIGHTS, trials.cost)
-    best = grid.climb(grid.descend(best, axes, trials.cost), "weight", grid.ALL_WEIGHTS, trials.cost)
+    plain = parameters.descend(parameters.descend(plain, axes, trials.cost), axes, trials.cost)
+    best = parameters.climb(replace(plain, constraint=CURVES["G-S p=2"]), "weight", parameters.ALL_WEIGHTS, trials.cost)
+    best = parameters.climb(parameters.descend(best, axes, trials.cost), "weight", parameters.ALL_WEIGHTS, trials.cost)
     return plain, min(plain, best, key=trials.cost)
 
 
@@ -79,11 +79,11 @@ def measure(song: LoadedSong, size: int, condition: Condition) -> list[float]:
     task, objectives, _ = paper_task(song, silent)
     payloads, room = [], 0.0
     for index, objective in enumerate(objectives):
-        scene = observe(task.excerpt(index))
-        trials = Trials(scene, objective, size, CHECKPOINTS if condition.early_stop else [PAPER_ITERATIONS])
+        analysis = analyse_segment(task.segment_audio(index))
+        trials = Trials(analysis, objective, size, CHECKPOINTS if condition.early_stop else [PAPER_ITERATIONS])
         recipes, source = search(trials, size, {**LITERAL, **condition.axes}), trials.sources[size]
         payloads.append([write_payload(Segment(trials.model(recipe))) for recipe in recipes])
-        errors = scene.errors(scene.magnitudes(source.bases, source.gains, source.counts))
+        errors = analysis.errors(analysis.magnitudes(source.bases, source.gains, source.counts))
         room += trials.cost(recipes[0]) - objective.cost(errors)
     results = (decoded(write_container(task.header, list(each)), song) for each in zip(*payloads, strict=True))
     plain, best = np.array([[mean_sdr(song.stems, each, bss) for bss in (False, True)] for each in results])

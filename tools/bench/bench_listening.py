@@ -22,7 +22,7 @@ import numpy as np
 import iss_codec
 from iss_codec.audio.read import open_audio
 from iss_codec.audio.write import write_wav
-from iss_codec.encoder.settings import MAX_EFFORT, TUNINGS
+from iss_codec.codec.settings import MAX_EFFORT, TUNINGS
 from iss_codec.ingest.song import LoadedSong, load_song
 from iss_codec.metrics.hearing import playback_gain, predicted_score
 from iss_codec.support.arrays import Floats

@@ -12,11 +12,11 @@ from pathlib import Path
 
 import numpy as np
 
+from iss_codec.api.file_decoding import open_decoder
+from iss_codec.api.file_encoding import encode_files
 from iss_codec.audio.write import write_wav
-from iss_codec.encoder.settings import DEFAULT_EFFORT, MAX_EFFORT, Settings
+from iss_codec.codec.settings import DEFAULT_EFFORT, MAX_EFFORT, Settings
 from iss_codec.ingest.song import LoadedSong
-from iss_codec.jobs.decoding import open_decoder
-from iss_codec.jobs.encoding import encode_files
 from iss_codec.metrics.oracle import oracle
 from iss_codec.report.paper.experiments import PLAIN, Study
 from iss_codec.report.paper.measurements import downmixed, load_excerpt, mean_sdr, measure_song

@@ -16,8 +16,8 @@ import numpy as np
 import soundfile
 
 from iss_codec.cli.main import prepare_process
-from iss_codec.encoder.settings import Settings
-from iss_codec.encoder.song import encode_song
+from iss_codec.codec.encode import encode_song
+from iss_codec.codec.settings import Settings
 from iss_codec.ingest.song import LoadedSong, load_song, open_song
 from iss_codec.support.arrays import Floats
 from iss_codec.support.progress import silent

@@ -5,21 +5,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from iss_codec.bitstream.container import write_container
-from iss_codec.bitstream.payload import write_payload
-from iss_codec.decoder.overlap import fold_ends, read_extended
-from iss_codec.decoder.synthesis import estimate
+from iss_codec.codec.format import scale
+from iss_codec.codec.format.container import Header, write_container
+from iss_codec.codec.format.grid import GROUPS, Grid
+from iss_codec.codec.modes.factorised.model import NmfModel
+from iss_codec.codec.modes.factorised.synthesis import estimate
+from iss_codec.codec.modes.paper.syntax import BinaryFactors
+from iss_codec.codec.modes.sdr.model import LevelFactors, segment_posterior
+from iss_codec.codec.segment import Segment
+from iss_codec.codec.tools import basis
+from iss_codec.codec.tools.overlap import fold_ends, read_extended
+from iss_codec.codec.tools.posterior import CENTRE_ANGLE, directions
+from iss_codec.codec.tools.quantiser import quantise
+from iss_codec.codec.tools.refinement import MAX_CORRECTION, Correction
+from iss_codec.codec.tools.waveform import Waveform
 from iss_codec.dsp import lapped
 from iss_codec.dsp.bands import band_means
-from iss_codec.encoder.coding.quantise import quantise
-from iss_codec.model import basis, prior, scale
-from iss_codec.model import structure as parts
-from iss_codec.model.posterior import posterior
-from iss_codec.model.segment import Segment, Waveform
-from iss_codec.model.structure import GROUPS, BinaryFactors, Grid, Header, LevelFactors, Model
 from iss_codec.nmf.updates import factorise
 from iss_codec.support.arrays import Floats
 from iss_codec.support.signal import ArraySignal
+from tools.vectors.segments import write_payload
 from tools.vectors.songs import (
     Song,
 )
@@ -41,8 +46,8 @@ class Builder:
 
     def levels(self, audio: Floats, count: int, top: int = 7) -> LevelFactors:
         grid, rng, stereo = self.grid, self.rng, self.grid.channels == 2
-        angles = parts.CENTRE_ANGLE + stereo * rng.integers(-200, 200, GROUPS)
-        axes = prior.directions(angles[grid.group_of_band], grid.channels)[:, : grid.channels]
+        angles = CENTRE_ANGLE + stereo * rng.integers(-200, 200, GROUPS)
+        axes = directions(angles[grid.group_of_band], grid.channels)[:, : grid.channels]
         spectrum = lapped.analyse_both(audio, grid.hop)
         along = np.einsum("kcb,pctb->pktb", np.repeat(axes, np.diff(grid.edges), axis=-1), spectrum)
         data = (
@@ -64,26 +69,28 @@ class Builder:
         levels = self.levels(audio, count)
         return BinaryFactors((levels.bases.max(axis=1) > 2).astype(np.uint8), (levels.gains > 3).astype(np.uint8))
 
-    def model(self, counts: Sequence[int | None], binary: bool = False, hidden: int | None = None) -> Model:
+    def model(self, counts: Sequence[int | None], binary: bool = False, hidden: int | None = None) -> NmfModel:
         fit = self.bits if binary else self.levels
         stems = [None if count is None else fit(stem, count) for stem, count in zip(self.stems, counts, strict=True)]
-        return Model(self.grid, tuple(stems), None if hidden is None else fit(self.mixture - sum(self.stems), hidden))
+        return NmfModel(
+            self.grid, tuple(stems), None if hidden is None else fit(self.mixture - sum(self.stems), hidden)
+        )
 
-    def corrected(self, model: Model) -> Model:
-        count, top = sum(len(source.gains) for source in model.sources), parts.MAX_CORRECTION
+    def corrected(self, model: NmfModel) -> NmfModel:
+        count, top = sum(len(source.gains) for source in model.sources), MAX_CORRECTION
         shapes = (count, self.grid.bands), (count, self.grid.frames)
         steps = (self.rng.integers(-top, top + 1, shape) * (self.rng.random(shape) < 0.3) for shape in shapes)
-        return replace(model, correction=parts.Correction(*steps))
+        return replace(model, correction=Correction(*steps))
 
-    def with_waveform(self, model: Model, step: float, cutoff: int = 3) -> Segment:
+    def with_waveform(self, model: NmfModel, step: float, cutoff: int = 3) -> Segment:
         steps = step * 1.3 ** np.arange(len(model.active))
         codes = scale.to_code(steps, scale.STEP_DIVISIONS)
-        layout = posterior(model, codes, cutoff)
+        posterior = segment_posterior(model, codes, cutoff)
         errors = np.stack(self.stems)[model.active] - estimate(model, self.mixture, model.active)
-        coefficients = basis.project(lapped.analyse(errors, self.grid.hop), layout)
-        return Segment(model, Waveform(codes, cutoff, layout, quantise(coefficients, layout)))
+        coefficients = basis.project(lapped.analyse(errors, self.grid.hop), posterior)
+        return Segment(model, Waveform(codes, cutoff, [posterior], [quantise(coefficients, posterior)]))
 
-    def file(self, segment: Segment | Model) -> bytes:
+    def file(self, segment: Segment | NmfModel) -> bytes:
         return write_container(
-            self.header, [write_payload(Segment(segment) if isinstance(segment, Model) else segment)]
+            self.header, [write_payload(Segment(segment) if isinstance(segment, NmfModel) else segment)]
         )

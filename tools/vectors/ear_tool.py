@@ -1,4 +1,4 @@
-"""The vectors of the ear tool. The encoder's own fit makes the models, in zones that it would not choose."""
+"""The vectors of the ear mode. The encoder's own fit makes the models, in zones that it would not choose."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -7,18 +7,21 @@ from random import Random
 
 import numpy as np
 
-from iss_codec.bitstream.container import write_container
-from iss_codec.bitstream.ear.zoned_payload import write_ear_payload
-from iss_codec.bitstream.payload import write_payload
-from iss_codec.encoder.ear.ear_coder import add_waveforms, analyse, fit_ear_model
-from iss_codec.encoder.ear.log_fit import Schedule
-from iss_codec.encoder.task import Excerpt
-from iss_codec.model import structure as parts
-from iss_codec.model.ear.zones import EarSegment, Zone
-from iss_codec.model.segment import Gate, Segment
-from iss_codec.model.structure import Equaliser, Header
+from iss_codec.codec.format.container import Header, write_container
+from iss_codec.codec.format.grid import ENVELOPE_BLOCK
+from iss_codec.codec.modes.ear.analysis import analyse
+from iss_codec.codec.modes.ear.encoder import quantise_errors
+from iss_codec.codec.modes.ear.fit.factors import Schedule
+from iss_codec.codec.modes.ear.fit.model import fit_ear_model
+from iss_codec.codec.modes.ear.model import Zone
+from iss_codec.codec.modes.ear.syntax import write_ear_payload
+from iss_codec.codec.segment import Segment
+from iss_codec.codec.tools.equaliser import BAND_GAIN_UNIT, EQUALISER_BANDS, FRAME_GAIN_UNIT, Equaliser
+from iss_codec.codec.tools.gates import Gate
+from iss_codec.codec.tools.overlap import SegmentAudio
 from tools.vectors.builder import Builder
 from tools.vectors.extremes import extreme_ear_segment
+from tools.vectors.segments import write_payload
 from tools.vectors.songs import LONG, STEREO, TRIO, WIDE, Song, Vector, encoded, summed
 
 Plan = Sequence[tuple[int, int, int, int]]
@@ -35,23 +38,24 @@ def fitted(
     equaliser: Equaliser | None = None,
     index: int = 0,
     header: Header | None = None,
-) -> EarSegment:
+) -> Segment:
     """Code one segment, with steps that rise from `step` times the first stem's level."""
     build = Builder(song, index=index, header=header)
     stems, grid = np.stack(build.stems), build.grid
-    excerpt = Excerpt(build.header, index, stems, build.mixture, ~stems.any(axis=1))
-    analysis = analyse(excerpt, [Zone(grid.rate, grid.channels, grid.length, *zone) for zone in plan], equaliser)
+    audio = SegmentAudio(build.header, index, stems, build.mixture, ~stems.any(axis=1))
+    analysis = analyse(audio, [Zone(grid.rate, grid.channels, grid.length, *zone) for zone in plan], equaliser)
     levels = np.sqrt(np.square(stems).mean(axis=(1, 2))) + 1e-9
     steps, envelopes = (
         step * levels * 1.3 ** np.arange(len(stems)),
         np.tile(-3 * np.arange(grid.blocks), (len(stems), 1)),
     )
     model = fit_ear_model(analysis, levels, envelopes, steps, Schedule(components, 3, 2))
-    return add_waveforms(analysis, model, steps, cutoff)
+    return Segment(model, quantise_errors(analysis, model, steps, cutoff))
 
 
-def plain(song: Song, plan: Plan, step: float, components: int, cutoff: int, fill: int) -> Vector:
-    segment = replace(fitted(song, plan, step, components, cutoff), fill=fill)
+def plain(song: Song, plan: Plan, step: float, components: int, cutoff: int, noise_level: int) -> Vector:
+    segment = fitted(song, plan, step, components, cutoff)
+    segment = replace(segment, waveform=replace(segment.waveform, noise_level=noise_level))
     return song, write_container(song.header(), [write_ear_payload(segment)])
 
 
@@ -59,16 +63,16 @@ def every_tool(whole: Song) -> Vector:
     """The mixture is twice as loud as the stems and has an instrument more. The second stem is silent."""
     stems = np.stack([whole.stems[0], 0 * whole.stems[0], whole.stems[1]]) / 2
     song, rng = replace(whole, names=(whole.names[0], "tacet", whole.names[1]), stems=stems), np.random.default_rng(0)
-    bands = rng.integers(-150, 150, (2, parts.EQUALISER_BANDS))
-    bands[0] += parts.BAND_GAIN_UNIT
-    segment = fitted(song, TWO_ZONES, 0.2, equaliser=Equaliser(-1, bands, parts.FRAME_GAIN_UNIT + np.arange(3)))
+    bands = rng.integers(-150, 150, (2, EQUALISER_BANDS))
+    bands[0] += BAND_GAIN_UNIT
+    segment = fitted(song, TWO_ZONES, 0.2, equaliser=Equaliser(-1, bands, FRAME_GAIN_UNIT + np.arange(3)))
     segment = replace(segment, gates=(Gate(0, 0, 701, 0), Gate(2, 896, 1216, 2)), shares=(0, 0, 1))
     return song, write_container(song.header(), [write_ear_payload(segment)])
 
 
 def segments() -> Vector:
     """The middle one has level factors, and the last is shorter than the overlap and than a hop."""
-    header = LONG.header(2 * parts.ENVELOPE_BLOCK)
+    header = LONG.header(2 * ENVELOPE_BLOCK)
     first, last = (fitted(LONG, TWO_ZONES, 4, index=index, header=header) for index in (0, 2))
     middle = Segment(Builder(LONG, 256, 12, 1, header).model([1, 1]))
     return LONG, write_container(header, [write_ear_payload(first), write_payload(middle), write_ear_payload(last)])

@@ -6,10 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from iss_codec.model.ear.audibility import zone_posterior
-from iss_codec.model.ear.zones import EarSegment, Hearing, LogFactors, ZoneModel, ZoneWaveform
-from iss_codec.model.segment import OVERLAP, Gate, Segment
-from iss_codec.model.structure import Equaliser, Factors, LevelFactors, Model, Refinement
+from iss_codec.codec.modes.ear.masking import zone_posterior
+from iss_codec.codec.modes.ear.model import LogFactors, MaskingCurves, ZoneModel
+from iss_codec.codec.modes.factorised.model import Factors, NmfModel
+from iss_codec.codec.modes.sdr.model import LevelFactors
+from iss_codec.codec.segment import Segment
+from iss_codec.codec.tools.equaliser import Equaliser
+from iss_codec.codec.tools.gates import Gate
+from iss_codec.codec.tools.overlap import OVERLAP
+from iss_codec.codec.tools.refinement import Refinement
 from iss_codec.nmf.constraints import Constraint, Measure, Side
 from iss_codec.support.arrays import Ints
 
@@ -25,19 +30,18 @@ def extreme_segment(segment: Segment, random: Random) -> Segment:
     return replace(segment, **_whole_gates(len(segment.model.stems), segment.model.grid.length, random))
 
 
-def extreme_ear_segment(segment: EarSegment, random: Random, silent: bool = False) -> EarSegment:
+def extreme_ear_segment(segment: Segment, random: Random, silent: bool = False) -> Segment:
     """The waveform stream reads as noise too, unless it is to be `silent`."""
     model, first = segment.model, segment.model.zones[0].zone
     levels, envelopes = _extremes(random, model.levels, -80, 80), _extremes(random, model.envelopes, -32, 0)
     zones, equaliser = tuple(_extreme_zone(part, random) for part in model.zones), _equaliser(first.frames, random)
     model = replace(model, levels=levels, envelopes=envelopes, zones=zones, equaliser=equaliser or model.equaliser)
-    steps, waveforms = _extremes(random, segment.step_codes, -6144, 6144), segment.waveforms
+    waveform = replace(segment.waveform, step_codes=_extremes(random, segment.waveform.step_codes, -6144, 6144))
     if silent:
-        layouts = (zone_posterior(model, part, steps) for part in zones)
-        waveforms = tuple(ZoneWaveform(layout, 0 * old.values) for layout, old in zip(layouts, waveforms, strict=True))
-    segment = replace(segment, model=model, step_codes=steps, waveforms=waveforms)
-    fields = {"cutoff": random.choice((0, 7, 15)), "fill": random.choice((0, 15, 31))}
-    return replace(segment, **fields, **_whole_gates(model.stems, first.length, random))
+        posteriors = [zone_posterior(model, part, waveform.step_codes) for part in zones]
+        waveform = replace(waveform, posteriors=posteriors, values=[0 * values for values in waveform.values])
+    waveform = replace(waveform, cutoff=random.choice((0, 7, 15)), noise_level=random.choice((0, 15, 31)))
+    return replace(segment, model=model, waveform=waveform, **_whole_gates(model.stems, first.length, random))
 
 
 def _extremes(random: Random, like: Any, low: int, high: int) -> Ints:
@@ -57,8 +61,8 @@ def _extreme_source(source: Factors | LogFactors, random: Random) -> Any:
 
 
 def _extreme_zone(part: ZoneModel, random: Random) -> ZoneModel:
-    hearing = Hearing(*(_extremes(random, curve, -64, 64) for curve in vars(part.hearing).values()))
-    return ZoneModel(part.zone, hearing, tuple(_extreme_source(source, random) for source in part.sources))
+    curves = MaskingCurves(*(_extremes(random, curve, -64, 64) for curve in vars(part.curves).values()))
+    return ZoneModel(part.zone, curves, tuple(_extreme_source(source, random) for source in part.sources))
 
 
 def _equaliser(frames: int, random: Random) -> Equaliser | None:
@@ -68,7 +72,7 @@ def _equaliser(frames: int, random: Random) -> Equaliser | None:
     return Equaliser(random.choice((-24, 0, 24)), bands, _extremes(random, np.full(frames, 64), -1024, 1024))
 
 
-def _extreme_model(model: Model, random: Random) -> Model:
+def _extreme_model(model: NmfModel, random: Random) -> NmfModel:
     *stems, hidden = (source and _extreme_source(source, random) for source in (*model.stems, model.hidden))
     equaliser, count = _equaliser(model.grid.frames, random), sum(len(x.gains) for x in model.sources)
     model = replace(model, stems=tuple(stems), hidden=hidden, equaliser=equaliser or model.equaliser)

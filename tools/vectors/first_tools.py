@@ -7,15 +7,21 @@ from itertools import product
 
 import numpy as np
 
-from iss_codec.bitstream.container import write_container
-from iss_codec.bitstream.payload import write_payload
-from iss_codec.encoder.coding.quantise import quantise
-from iss_codec.model import structure as parts
-from iss_codec.model.posterior import posterior
-from iss_codec.model.segment import Gate, Segment, Waveform
-from iss_codec.model.structure import GROUPS, BinaryFactors, LevelFactors, Model, Refinement
+from iss_codec.codec.format.container import write_container
+from iss_codec.codec.format.grid import ENVELOPE_BLOCK, GROUPS
+from iss_codec.codec.modes.factorised.model import NmfModel
+from iss_codec.codec.modes.paper.syntax import BinaryFactors
+from iss_codec.codec.modes.sdr.model import MAX_LEVEL, LevelFactors, segment_posterior
+from iss_codec.codec.segment import Segment
+from iss_codec.codec.tools.equaliser import BAND_GAIN_UNIT, EQUALISER_BANDS, FRAME_GAIN_UNIT, Equaliser
+from iss_codec.codec.tools.gates import Gate
+from iss_codec.codec.tools.posterior import CENTRE_ANGLE
+from iss_codec.codec.tools.quantiser import quantise
+from iss_codec.codec.tools.refinement import Refinement
+from iss_codec.codec.tools.waveform import Waveform
 from iss_codec.nmf.constraints import Constraint, Measure, Side
 from tools.vectors.builder import Builder
+from tools.vectors.segments import write_payload
 from tools.vectors.songs import (
     EXTRA,
     LONG,
@@ -38,9 +44,9 @@ def example() -> Vector:
     song = summed("example", 8000, ("a", "b"), np.stack([0.9 * tone, 0.1 * tone]))
     build, flat = Builder(song, bands=12), np.ones(GROUPS, int)
     bases, one = np.array([[[2] + [0] * 11]]), np.ones((1, 1), int)
-    first = LevelFactors(bases, one, np.array([-8]), -8 * flat, 0 * flat, parts.CENTRE_ANGLE * flat, np.zeros(1, int))
+    first = LevelFactors(bases, one, np.array([-8]), -8 * flat, 0 * flat, CENTRE_ANGLE * flat, np.zeros(1, int))
     return song, build.file(
-        build.with_waveform(Model(build.grid, (first, replace(first, scales=np.array([-12])))), 1 / 8)
+        build.with_waveform(NmfModel(build.grid, (first, replace(first, scales=np.array([-12])))), 1 / 8)
     )
 
 
@@ -52,7 +58,7 @@ def plain(song: Song, counts: Sequence[int | None], hop: int = 128, bands: int =
 def named() -> Vector:
     header = replace(MONO.header(), names=("Schlagzeug ü", "鍵盤/../🎹"), colours=(0xFF8000, None))
     build = Builder(MONO, header=header)
-    return MONO, build.file(Model(build.grid, tuple(build.levels(x, 3, parts.MAX_LEVEL) for x in build.stems)))
+    return MONO, build.file(NmfModel(build.grid, tuple(build.levels(x, 3, MAX_LEVEL) for x in build.stems)))
 
 
 def waveform(song: Song, counts: Sequence[int | None], step: float, cutoff: int, hidden: int | None = None) -> Vector:
@@ -64,16 +70,16 @@ def escape() -> Vector:
     """The model expects next to nothing, so values reach far past the unary code."""
     build = Builder(SHORT)
     faint = tuple(replace(build.levels(x, 0), floors=np.full(GROUPS, -34)) for x in build.stems)
-    return SHORT, build.file(build.with_waveform(Model(build.grid, faint), 2.0**-30, 15))
+    return SHORT, build.file(build.with_waveform(NmfModel(build.grid, faint), 2.0**-30, 15))
 
 
 def equaliser(whole: Song) -> Vector:
     """The mixture is twice as loud as the stems, and has an instrument more."""
     song = replace(whole, names=whole.names[:2], stems=whole.stems[:2] / 2)
     build = Builder(song)
-    bands = build.rng.integers(-150, 150, (2, parts.EQUALISER_BANDS))
-    bands[0] += parts.BAND_GAIN_UNIT
-    gains = parts.Equaliser(-1, bands, parts.FRAME_GAIN_UNIT + build.rng.integers(-9, 9, build.grid.frames))
+    bands = build.rng.integers(-150, 150, (2, EQUALISER_BANDS))
+    bands[0] += BAND_GAIN_UNIT
+    gains = Equaliser(-1, bands, FRAME_GAIN_UNIT + build.rng.integers(-9, 9, build.grid.frames))
     return song, build.file(build.with_waveform(replace(build.model([2, 2], hidden=1), equaliser=gains), 0.01))
 
 
@@ -108,7 +114,7 @@ def gates() -> Vector:
 
 def segments() -> Vector:
     """Segments of two blocks, and a last one shorter than the overlap."""
-    song, header = LONG, LONG.header(2 * parts.ENVELOPE_BLOCK)
+    song, header = LONG, LONG.header(2 * ENVELOPE_BLOCK)
     first, middle, last = (Builder(song, hop, 12, index, header) for index, hop in enumerate((256, 128, 512)))
     coded = [
         first.with_waveform(first.model([2, 1]), 0.02, 1),
@@ -123,8 +129,8 @@ def silence() -> Vector:
     song, header = SILENCE, SILENCE.header()
     ones = BinaryFactors(np.ones((1, 12), np.uint8), np.ones((1, 1), np.uint8))
     models = (
-        Model(header.grid(0, 128, 12), (None,)),
-        Model(header.grid(1, 128, 12), (ones,), refinement=Refinement(2, 0)),
+        NmfModel(header.grid(0, 128, 12), (None,)),
+        NmfModel(header.grid(1, 128, 12), (ones,), refinement=Refinement(2, 0)),
     )
     return song, write_container(header, [write_payload(Segment(model)) for model in models])
 
@@ -136,16 +142,14 @@ def saturation() -> Vector:
     source = replace(
         build.levels(rng.standard_normal((1, grid.length)), 0), floors=np.array([-30, -58] + [-60] * 7 + [-59] * 3)
     )
-    gains = parts.Equaliser(
-        24, rng.choice([-16384, 16384], (2, parts.EQUALISER_BANDS)), rng.integers(-2, 2, grid.frames)
-    )
-    model = Model(grid, (source,), source, gains)
-    layout = posterior(model, np.array([-15360]), 0)
+    gains = Equaliser(24, rng.choice([-16384, 16384], (2, EQUALISER_BANDS)), rng.integers(-2, 2, grid.frames))
+    model = NmfModel(grid, (source,), source, gains)
+    posterior = segment_posterior(model, np.array([-15360]), 0)
     coefficients = rng.normal(0, 1.2, (grid.frames, 2, grid.hop)).astype(np.float32)
     coefficients[:4, :, :3] = coefficients[-1, :, 6] = 2.0**30
     coded = (
-        Segment(model, Waveform(np.array([-15360]), 0, layout, quantise(coefficients, layout))),
-        Segment(Model(build.header.grid(1, 128, 12), (None,))),
+        Segment(model, Waveform(np.array([-15360]), 0, [posterior], [quantise(coefficients, posterior)])),
+        Segment(NmfModel(build.header.grid(1, 128, 12), (None,))),
     )
     return SILENCE, write_container(build.header, [write_payload(segment) for segment in coded])
 

@@ -8,8 +8,8 @@ import numpy as np
 
 import iss_codec
 from iss_codec.alignment import fingerprint
-from iss_codec.model import structure as parts
-from iss_codec.model.structure import Header
+from iss_codec.codec.format.container import Header
+from iss_codec.codec.format.grid import ENVELOPE_BLOCK
 from iss_codec.support.arrays import Floats
 from iss_codec.support.signal import ArraySignal
 from iss_codec.synthetic import BEAT_SECONDS, synthesise_song
@@ -27,7 +27,7 @@ class Song:
     stems: Floats
     mixture: Floats
 
-    def header(self, segment_length: int = parts.ENVELOPE_BLOCK) -> Header:
+    def header(self, segment_length: int = ENVELOPE_BLOCK) -> Header:
         mark = fingerprint.make_fingerprint(ArraySignal(self.mixture, self.rate), fingerprint.MIN_SIZE)
         channels, length = self.mixture.shape
         return Header(self.rate, channels, length, segment_length, self.names, (None,) * len(self.names), mark)
@@ -51,17 +51,17 @@ def band_song(title: str, names: Sequence[str], channels: int, length: int, rate
 def sparse_song(length: int) -> Song:
     """There is sound only near the blocks' ends."""
     whole = band_song("long", ("keys", "bass"), 1, length)
-    sounding = abs((np.arange(length) + 8192) % parts.ENVELOPE_BLOCK - 8192) < 400
+    sounding = abs((np.arange(length) + 8192) % ENVELOPE_BLOCK - 8192) < 400
     return summed("long", whole.rate, whole.names, whole.stems * sounding)
 
 
-LONG = sparse_song(4 * parts.ENVELOPE_BLOCK + 200)
+LONG = sparse_song(4 * ENVELOPE_BLOCK + 200)
 MONO = band_song("mono", ("drums", "keys"), 1, 1200)
 TRIO = band_song("trio", ("drums", "keys", "vocals"), 1, 1200)
 STEREO = band_song("stereo", ("drums", "keys", "vocals"), 2, 1200)
 WIDE = band_song("wide", ("drums", "keys"), 2, 1200, 44100)
 SHORT = band_song("short", ("keys", "vocals"), 1, 300)
-SILENCE = summed("silence", 8000, ("only",), np.zeros((1, 1, parts.ENVELOPE_BLOCK + 1), np.float32))
+SILENCE = summed("silence", 8000, ("only",), np.zeros((1, 1, ENVELOPE_BLOCK + 1), np.float32))
 EXTRA = replace(STEREO, names=STEREO.names[:2], stems=STEREO.stems[:2])
 """Its mixture has an instrument without a stem."""
 Vector = tuple[Song, bytes]

@@ -5,16 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from iss_codec.bitstream.container import read_container
-from iss_codec.bitstream.payload import read_outline, read_segment
-from iss_codec.model.ear.zones import EarSegment
-from iss_codec.model.segment import Segment
+from iss_codec.codec.format.container import read_container
+from iss_codec.codec.modes.ear.model import EarModel
+from iss_codec.codec.modes.table import read_segment_header
+from iss_codec.codec.segment import Segment
+from tools.vectors.segments import read_segment
 
 LONGEST_LIST = 32
 
 
 def dump(symbols: dict[str, Any]) -> dict[str, Any]:
-    """Flatten each entry to a list, or to the SHA-256 of its big-endian int64 or, for spreads, float64 values."""
+    """Flatten each entry to a list, or to the SHA-256 of its big-endian int64 or, for deviations, float64 values."""
     entries: dict[str, Any] = {}
     for name, values in symbols.items():
         flat = np.ravel(values).astype(">f8" if name == "spread" else ">i8")
@@ -25,12 +26,15 @@ def dump(symbols: dict[str, Any]) -> dict[str, Any]:
 def read_symbols(data: bytes) -> list[dict[str, Any]]:
     """Return what iss reads from each segment, by the names in the specification."""
     container = read_container(data)
-    outlines = [read_outline(container, index) for index in range(container.header.segments)]
-    return [{"tools": outline.tools, **_segment_symbols(read_segment(outline))} for outline in outlines]
+    segment_headers = [read_segment_header(container, index) for index in range(container.header.segments)]
+    return [
+        {"tools": segment_header.tools, **_segment_symbols(read_segment(segment_header))}
+        for segment_header in segment_headers
+    ]
 
 
-def _segment_symbols(segment: Segment | EarSegment) -> dict[str, Any]:
-    found = _ear_symbols(segment) if isinstance(segment, EarSegment) else _factor_symbols(segment)
+def _segment_symbols(segment: Segment) -> dict[str, Any]:
+    found = _ear_symbols(segment) if isinstance(segment.model, EarModel) else _factor_symbols(segment)
     if gains := segment.model.equaliser:
         found.update(octaves=gains.octaves, real=gains.bands[0], imaginary=gains.bands[1], frame=gains.frames)
     if segment.shares:
@@ -38,26 +42,26 @@ def _segment_symbols(segment: Segment | EarSegment) -> dict[str, Any]:
     return found
 
 
-def _ear_symbols(segment: EarSegment) -> dict[str, Any]:
-    model, parts = segment.model, segment.model.zones
+def _ear_symbols(segment: Segment) -> dict[str, Any]:
+    model, parts, waveform = segment.model, segment.model.zones, segment.waveform
     sources = [source for part in parts for source in part.sources]
     lists = {
         "hop": [part.zone.hop for part in parts],
         "edge": [part.zone.edges for part in parts],
         "components": [len(source.gains) for source in sources],
-        "sensitivity": [part.hearing.sensitivities for part in parts],
-        "threshold": [part.hearing.thresholds for part in parts],
+        "sensitivity": [part.curves.sensitivities for part in parts],
+        "threshold": [part.curves.thresholds for part in parts],
         "spectrum": [source.bases[0] for source in sources],
         "basis": [source.bases[1:] for source in sources],
         "gain": [source.gains for source in sources],
         "scale": [source.scales for source in sources],
-        "spread": [waveform.layout.spreads for waveform in segment.waveforms],
-        "w": [waveform.values for waveform in segment.waveforms],
+        "spread": [posterior.deviations for posterior in waveform.posteriors],
+        "w": waveform.values,
     }
     if parts[0].zone.channels == 2:
         lists["angle"] = [source.angles for source in sources]
     found = {"active": model.active, "level": model.levels, "envelope": model.envelopes}
-    found |= {"step": segment.step_codes, "cutoff": segment.cutoff, "fill": segment.fill}
+    found |= {"step": waveform.step_codes, "cutoff": waveform.cutoff, "fill": waveform.noise_level}
     return found | {name: np.concatenate(list(map(np.ravel, values))) for name, values in lists.items()}
 
 
@@ -70,7 +74,7 @@ def _factor_symbols(segment: Segment) -> dict[str, Any]:
         if values and (model.grid.channels == 2 or name not in ("leak", "angle")):
             found[name] = np.concatenate(values)
     if own := model.refinement:
-        found.update(iterations=own.iterations, beta=own.beta, lift=own.floor)
+        found.update(iterations=own.iterations, beta=own.beta, lift=own.initial_floor)
         if rule := own.constraint:
             found.update(measure=rule.measure, logarithmic=rule.logarithmic, side=rule.factor, power=rule.power)
             found.update(weight=own.weight, **({"target": own.targets} if rule.needs_targets else {}))
@@ -78,6 +82,9 @@ def _factor_symbols(segment: Segment) -> dict[str, Any]:
         found.update(basis_step=model.correction.bases, gain_step=model.correction.gains)
     if waveform := segment.waveform:
         found.update(
-            step=waveform.step_codes, cutoff=waveform.cutoff, spread=waveform.layout.spreads, w=waveform.values
+            step=waveform.step_codes,
+            cutoff=waveform.cutoff,
+            spread=waveform.posteriors[0].deviations,
+            w=waveform.values[0],
         )
     return found

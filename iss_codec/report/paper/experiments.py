@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from iss_codec.bitstream.payload import write_payload
-from iss_codec.encoder.paper import grid
-from iss_codec.encoder.paper.objective import Objective
-from iss_codec.encoder.paper.scene import Scene
-from iss_codec.encoder.paper.sources import PAPER_SIZES, PAPER_THRESHOLDS
-from iss_codec.encoder.paper.trials import CHECKPOINTS, Recipe, Trials
+from iss_codec.codec.modes.paper import parameters
+from iss_codec.codec.modes.paper.analysis import SegmentAnalysis
+from iss_codec.codec.modes.paper.objective import Objective
+from iss_codec.codec.modes.paper.sources import PAPER_SIZES, PAPER_THRESHOLDS
+from iss_codec.codec.modes.paper.syntax import write_paper_payload
+from iss_codec.codec.modes.paper.trials import CHECKPOINTS, Recipe, Trials
+from iss_codec.codec.segment import Segment
+from iss_codec.codec.tools.refinement import INITIAL_FLOORS
 from iss_codec.metrics.scores import Json
-from iss_codec.model.segment import Segment
-from iss_codec.model.structure import REFINEMENT_FLOORS
 from iss_codec.nmf.constraints import Constraint, Measure, dequantise_targets, measure_rows
 from iss_codec.nmf.guided import WEIGHTS, trace
 
@@ -52,31 +52,31 @@ class Study:
     bss_eval: bool = False
 
 
-def curve_payloads(scene: Scene, objective: Objective, study: Study) -> dict[tuple[str, int], bytes]:
+def curve_payloads(analysis: SegmentAnalysis, objective: Objective, study: Study) -> dict[tuple[str, int], bytes]:
     """Return the payload with the best SDR for each curve and I / M. A weight of 0 is open to every constraint."""
-    if len(scene.sources) < 2:
-        blank = write_payload(Segment(scene.blank()))
+    if len(analysis.sources) < 2:
+        blank = write_paper_payload(Segment(analysis.blank()))
         return {(curve, size): blank for curve in CURVES for size in study.sizes}
-    trials = Trials(scene, objective, max(study.sizes), [PAPER_ITERATIONS] if study.literal else CHECKPOINTS)
+    trials = Trials(analysis, objective, max(study.sizes), [PAPER_ITERATIONS] if study.literal else CHECKPOINTS)
     payloads = {}
     for size in study.sizes:
         plain = _best_plain(trials, size, study)
         for curve, constraint in CURVES.items():
             best = _tune(trials, replace(plain, constraint=constraint), study) if constraint else plain
-            payloads[curve, size] = write_payload(Segment(trials.model(min(plain, best, key=trials.cost))))
+            payloads[curve, size] = write_paper_payload(Segment(trials.model(min(plain, best, key=trials.cost))))
     return payloads
 
 
-def continuity_traces(scene: Scene, objective: Objective, study: Study) -> Json:
+def continuity_traces(analysis: SegmentAnalysis, objective: Objective, study: Study) -> Json:
     """Follow the continuity of the most percussive strong component, under each constraint's best weight."""
-    trials = Trials(scene, objective, TRACE_SIZE, [PAPER_ITERATIONS])
+    trials = Trials(analysis, objective, TRACE_SIZE, [PAPER_ITERATIONS])
     plain, source = _best_plain(trials, TRACE_SIZE, study), trials.sources[TRACE_SIZE]
     wanted, strengths = measure_rows(Measure.CONTINUITY, source.gains), np.linalg.norm(source.gains, axis=1)
-    audible = np.arange(len(wanted)) < sum(source.counts[: len(scene.active)])
+    audible = np.arange(len(wanted)) < sum(source.counts[: len(analysis.active)])
     component = int(np.argmax(np.where(audible & (strengths >= np.median(strengths[audible])), wanted, -1)))
     runs = {}
     for curve in TRACED:
-        recipes = grid.combinations(replace(plain, constraint=CURVES[curve]), {"weight": grid.ALL_WEIGHTS})
+        recipes = parameters.combinations(replace(plain, constraint=CURVES[curve]), {"weight": parameters.ALL_WEIGHTS})
         best = min(recipes, key=trials.cost)
         weight = WEIGHTS[best.weight] if best.constraint else 0
         values = trace(trials.begin(best), Constraint(Measure.CONTINUITY), PAPER_ITERATIONS)[1:, component]
@@ -84,9 +84,9 @@ def continuity_traces(scene: Scene, objective: Objective, study: Study) -> Json:
     codes = source.targets(CURVES[TRACED[-1]])
     assert codes is not None
     return {
-        "stem": scene.active[np.repeat(np.arange(len(source.counts)), source.counts)[component]],
+        "stem": analysis.active[np.repeat(np.arange(len(source.counts)), source.counts)[component]],
         "beta": plain.beta,
-        "floor": REFINEMENT_FLOORS[plain.floor],
+        "floor": INITIAL_FLOORS[plain.floor],
         "target": _significant(dequantise_targets(Measure.CONTINUITY, codes)[component]),
         "runs": runs,
     }
@@ -95,21 +95,23 @@ def continuity_traces(scene: Scene, objective: Objective, study: Study) -> Json:
 def _best_plain(trials: Trials, size: int, study: Study) -> Recipe:
     recipe = _tune(trials, Recipe(size, contrast=0.0 if study.literal else 1.0), study)
     if not study.literal:
-        recipe = grid.exhaust(recipe, {"contrast": grid.CONTRASTS}, trials.cost)
+        recipe = parameters.exhaust(recipe, {"contrast": parameters.CONTRASTS}, trials.cost)
     return _tune(trials, recipe, study)
 
 
 def _tune(trials: Trials, recipe: Recipe, study: Study) -> Recipe:
     """Search the weight, the floor, beta and the paper's thresholds: one after another, then all together if asked."""
-    axes: grid.Axes = {
-        "floor": grid.FLOORS,
-        "beta": grid.BETAS,
+    axes: parameters.Axes = {
+        "floor": parameters.FLOORS,
+        "beta": parameters.BETAS,
         "basis_threshold": PAPER_THRESHOLDS,
         "gain_threshold": PAPER_THRESHOLDS,
     }
-    recipe = grid.descend(grid.climb(recipe, "weight", grid.ALL_WEIGHTS, trials.cost), axes, trials.cost)
-    recipe = grid.climb(recipe, "weight", grid.ALL_WEIGHTS, trials.cost)
-    return grid.exhaust(recipe, grid.PAPER_GRID, trials.cost) if study.full_grid else recipe
+    recipe = parameters.descend(
+        parameters.climb(recipe, "weight", parameters.ALL_WEIGHTS, trials.cost), axes, trials.cost
+    )
+    recipe = parameters.climb(recipe, "weight", parameters.ALL_WEIGHTS, trials.cost)
+    return parameters.exhaust(recipe, parameters.PAPER_GRID, trials.cost) if study.full_grid else recipe
 
 
 def _significant(value: float) -> float:

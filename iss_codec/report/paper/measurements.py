@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from iss_codec.bitstream.container import write_container
-from iss_codec.decoder.song import Decoder
-from iss_codec.encoder.paper.objective import Objective
-from iss_codec.encoder.paper.scene import observe
-from iss_codec.encoder.paper.search import each_segment, survey
-from iss_codec.encoder.settings import Settings
-from iss_codec.encoder.song import prepare_task
-from iss_codec.encoder.task import INAUDIBLE, Task
+from iss_codec.api.decoder import Decoder
+from iss_codec.codec.encode import prepare_task
+from iss_codec.codec.format.container import write_container
+from iss_codec.codec.modes.paper.analysis import analyse_segment
+from iss_codec.codec.modes.paper.encoder import blank_attempt, each_segment
+from iss_codec.codec.modes.paper.objective import Objective
+from iss_codec.codec.rate.task import INAUDIBLE, Task
+from iss_codec.codec.settings import Settings
 from iss_codec.ingest.song import LoadedSong, load_song
 from iss_codec.metrics.bss import bss_eval
 from iss_codec.metrics.oracle import oracle
@@ -94,14 +94,16 @@ def paper_task(song: LoadedSong, progress: Progress) -> tuple[Task, list[Objecti
     stems, mixture = [ArraySignal(stem, song.rate) for stem in song.stems], ArraySignal(song.mixture, song.rate)
     settings = Settings(_NOMINAL_KBPS * len(stems), profile="paper", tune="sdr")
     task = prepare_task(song.names, song.colours, stems, mixture, settings, progress)
-    expected = survey(task).errors
+    expected = blank_attempt(task).errors
     return task, Objective.of_segments(expected, task.weights * task.audible, task.energies), expected
 
 
 def measure_song(song: LoadedSong, study: Study, progress: Progress) -> Json:
     """Return one point for each curve and I / M, and the traces in the segment where most is at stake."""
     task, objectives, expected = paper_task(song, progress)
-    found = each_segment(task, "searching", lambda part: curve_payloads(observe(part), objectives[part.index], study))
+    found = each_segment(
+        task, "searching", lambda part: curve_payloads(analyse_segment(part), objectives[part.index], study)
+    )
     best = mean_sdr(song.stems, oracle(song.stems, song.mixture), study.bss_eval)
     points = []
     for done, (curve, size) in enumerate(found[0]):
@@ -112,7 +114,7 @@ def measure_song(song: LoadedSong, study: Study, progress: Progress) -> Json:
         quality = {"sdr": rounded(score), "delta_sdr": rounded(score - best)}
         points.append({"curve": curve, "size": size, **rate, **quality})
     index = int(np.argmax([objective.stake(errors) for objective, errors in zip(objectives, expected, strict=True)]))
-    traces = continuity_traces(observe(task.excerpt(index)), objectives[index], study)
+    traces = continuity_traces(analyse_segment(task.segment_audio(index)), objectives[index], study)
     return {
         "stems": song.names,
         "seconds": rounded(task.header.length / song.rate),

@@ -1,1 +1,0 @@
-"""The .iss format: plain data classes, the container, and one writer and reader per layer."""

@@ -1,1 +1,0 @@
-"""The ear tool's fields and streams."""

@@ -1,0 +1,75 @@
+"""Decoding a song. `decode_segment` is the whole chain, and `decode_range` runs it on threads and joins the results."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from iss_codec.codec.format.container import Container
+from iss_codec.codec.format.limits import MAX_SEGMENT_SAMPLES
+from iss_codec.codec.modes.table import mode_of, read_segment_header
+from iss_codec.codec.tools.gates import apply_gates
+from iss_codec.codec.tools.overflow import quietly
+from iss_codec.codec.tools.overlap import OVERLAP, fold_ends, read_extended, unfold_ends
+from iss_codec.support.arrays import Floats
+from iss_codec.support.errors import FormatError
+from iss_codec.support.progress import Progress, silent
+from iss_codec.support.signal import Signal
+from iss_codec.support.threads import ordered_map
+
+SAMPLES_AT_ONCE = 2 * MAX_SEGMENT_SAMPLES
+"""Over all threads. The largest segments take about 260 MB each."""
+
+
+@quietly
+def decode_segment(container: Container, index: int, mixture: Floats, stems: Sequence[int]) -> Floats:
+    """Return a segment's extended samples [len(stems), C, n], and spoil the mixture's [C, n].
+
+    Of the stems that are not wanted, only gated ones are synthesised, since the others take what their gates remove.
+    """
+    header = read_segment_header(container, index)
+    mode = mode_of(header.tools)
+    segment = mode.read_streams(header)
+    needed = [*stems, *sorted({gate.stem for gate in segment.gates} - set(stems))]
+    samples = mode.synthesise(segment, fold_ends(mixture, container.header, index), needed, index)
+    samples = unfold_ends(samples, container.header, index)
+    apply_gates(samples, needed, header.active, segment.gates, segment.shares)
+    return samples[: len(stems)]
+
+
+def decode_range(
+    container: Container,
+    mixture: Signal,
+    stems: Sequence[int],
+    start: int,
+    stop: int,
+    progress: Progress = silent,
+    lost: set[int] | None = None,
+) -> Iterator[Floats]:
+    """Yield consecutive blocks [len(stems), C, n] from start to stop, given the mixture as it was encoded.
+
+    With a set for `lost`, a damaged segment decodes as silence and its index is added to the set.
+    """
+    header = container.header
+
+    def decode(index: int) -> Floats:
+        samples = read_extended(mixture, header, index)
+        try:
+            return decode_segment(container, index, samples, stems)
+        except FormatError:
+            if lost is None:
+                raise
+            lost.add(index)
+            return np.zeros((len(stems), *samples.shape), np.float32)
+
+    first, last = max(start - OVERLAP, 0), min(stop + OVERLAP, header.length) - 1
+    indices = range(first // header.segment_length, last // header.segment_length + 1)
+    threads = SAMPLES_AT_ONCE // (len(header.names) * header.channels * header.segment_length)
+    tail = np.zeros((len(stems), header.channels, 2 * OVERLAP), np.float32)
+    for index, block in zip(indices, ordered_map(decode, indices, threads), strict=True):
+        block[..., : 2 * OVERLAP] += tail
+        tail = block[..., -2 * OVERLAP :].copy()
+        origin, end = (sample - OVERLAP for sample in header.span(index))
+        begin, end = max(start, origin), stop if index == indices[-1] else min(stop, end)
+        progress("decoding", index - indices[0] + 1, len(indices))
+        if begin < end:
+            yield block[..., begin - origin : end - origin]

@@ -1,0 +1,1 @@
+"""The ways to code a segment. Each has a syntax, a model, a synthesis and an encoder."""

@@ -1,0 +1,1 @@
+"""Fitting the log factors of a zone to the true spectrograms."""

@@ -1,0 +1,1 @@
+"""Fitting level factors to the true spectrograms."""

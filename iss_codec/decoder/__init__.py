@@ -1,1 +1,0 @@
-"""From side information and a mixture to stems."""

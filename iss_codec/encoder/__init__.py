@@ -1,1 +1,0 @@
-"""From stems to side information: analysis, search and rate control."""

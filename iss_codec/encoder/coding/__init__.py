@@ -1,1 +1,0 @@
-"""Coding one segment at given steps."""

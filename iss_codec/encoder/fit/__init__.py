@@ -1,1 +1,0 @@
-"""Fitting a segment's model: window, level factors and equaliser."""

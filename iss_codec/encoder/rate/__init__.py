@@ -1,1 +1,0 @@
-"""Rate control: steps that meet a budget or a target over the whole song."""

@@ -1,1 +1,0 @@
-"""Encoding and decoding files: what the commands and the catalogue runs share."""

@@ -1,1 +1,0 @@
-"""What the transmitted factors mean: bit-exact variances and the posterior's basis."""

@@ -1,1 +1,0 @@
-"""The ear tool's model: zones, each stem's spectrogram in them, and the steps that follow. Bit-exact."""
