@@ -9,16 +9,17 @@ SEED ?= 1
 RUNS ?= 1000000
 
 # The format needs every operation rounded on its own, hence no contraction. Without errno, sqrt is one instruction.
-NEEDED = -std=c11 -ffp-contract=off -fno-math-errno -fno-trapping-math -fvisibility=hidden -Iinclude
+NEEDED = -std=c11 -ffp-contract=off -fno-math-errno -fno-trapping-math -fvisibility=hidden -Iinclude -Isrc
 WARNINGS = -Wall -Wextra -Wpedantic -Wshadow -Wconversion -Wstrict-prototypes -Wmissing-prototypes -Wvla
 POSIX = -D_POSIX_C_SOURCE=200809L -D_DARWIN_C_SOURCE -D_FILE_OFFSET_BITS=64
 SANITIZERS = -O1 -g -fsanitize=address,undefined -fno-sanitize-recover=all
 SHARED = libiss.$(if $(filter Darwin,$(shell uname -s)),dylib,so)
 
-SOURCES = $(sort $(wildcard src/*.c))
+LIBRARY = $(sort $(shell find src -name '*.[ch]'))
+SOURCES = $(filter %.c,$(LIBRARY))
 COMMAND = $(sort $(wildcard command/*.c))
-HEADERS = $(wildcard include/*.h src/*.h command/*.h)
-C_FILES = $(wildcard */*.c)
+HEADERS = $(filter %.h,$(LIBRARY)) $(wildcard include/*.h command/*.h)
+C_FILES = $(SOURCES) $(COMMAND) $(wildcard checks/*.c wasm/*.c)
 OBJECTS = $(SOURCES:%.c=$(OUT)/build/%.o)
 
 .PHONY: all install wasm check-wasm fuzz lint clean
@@ -49,7 +50,7 @@ install: all
 BUILD_WASM = $(CLANG) --target=wasm32-wasi --sysroot=$(WASI_SYSROOT) $(NEEDED) $(WARNINGS) -DISS_BUILD -Xclang -O3 \
     -msimd128 -mbulk-memory -mnontrapping-fptoint -msign-ext -nostartfiles $(SOURCES) wasm/imports.c -lm \
     -Wl,--no-entry,--export-dynamic,--export=malloc,--export=free,--strip-all,--stack-first,-z,stack-size=262144
-DIGESTS = cat Makefile include/iss.h $(sort $(wildcard src/*.[ch])) wasm/imports.c | cksum && cksum <$(WASM)
+DIGESTS = cat Makefile include/iss.h $(LIBRARY) wasm/imports.c | cksum && cksum <$(WASM)
 TOOLCHAIN = $(CLANG) --version | head -n 1 && cksum <$(WASI_SYSROOT)/lib/wasm32-wasi/libc.a
 STALE = { echo "$(WASM) is not what the source builds; run make -C libiss wasm" >&2; exit 1; }
 

@@ -1,4 +1,4 @@
-/* The libFuzzer target. Its build takes every CRC as sound, so mutations reach the parsers and the synthesis. */
+/* The libFuzzer target. Its build accepts every CRC, so mutations reach the parsers and the synthesis. */
 #include <math.h>
 #include <sanitizer/allocator_interface.h>
 #include <stdbool.h>

@@ -1,5 +1,5 @@
 /* Collects what a build with -DISS_TRACE reports, for tests/libiss/library.py. */
-#include "../src/trace.h"
+#include "support/trace.h"
 
 #include <stdlib.h>
 #include <string.h>

@@ -174,8 +174,8 @@ static bool parse(job *own, int count, char **arguments, bool *wants_help) {
 
 int main(int count, char **arguments) {
     job own = {0};
-    bool wants_help = false, is_sound = parse(&own, count, arguments, &wants_help);
-    if (wants_help || !is_sound) {
+    bool wants_help = false, is_valid = parse(&own, count, arguments, &wants_help);
+    if (wants_help || !is_valid) {
         (void)fprintf(wants_help ? stdout : stderr, "%s\n%s", usage, wants_help ? help : "");
         return wants_help ? EXIT_SUCCESS : BAD_USAGE;
     }

@@ -90,7 +90,7 @@ ISS_API uint64_t iss_memory_bound(const iss_decoder *decoder);
  * The range is never empty and always lies within the mixture. It must not call the decoder. */
 typedef int iss_reader(void *context, int64_t start, size_t count, float *samples);
 
-/* The listener's copy of the mixture. Set either `samples` or `read`. What they point to must outlast the decoding. */
+/* The caller's copy of the mixture. Set either `samples` or `read`. What they point to must outlast the decoding. */
 typedef struct iss_mixture {
     int sample_rate;      /* 1000 to 768000, and not necessarily the encoded one */
     int channels;         /* 1 or 2, likewise */

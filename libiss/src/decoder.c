@@ -1,11 +1,11 @@
-/* The public interface: it builds the chain of signals.h, and hands out its samples. */
+/* The public interface: it builds the chain of support/signals.h, and hands out its samples. */
 #include <math.h>
 #include <stdlib.h>
 
-#include "alignment.h"
-#include "master.h"
-#include "outline.h"
-#include "segments.h"
+#include "alignment/alignment.h"
+#include "codec/modes/mode.h"
+#include "codec/segments.h"
+#include "remix/master.h"
 
 enum { CHUNK = 2048, LOWEST_RATE = 1000, HIGHEST_RATE = 768000 };
 #define LONGEST_MIXTURE (INT64_C(1) << 40) /* A position times a rate must fit in 64 bits. */
@@ -14,7 +14,7 @@ enum { CHUNK = 2048, LOWEST_RATE = 1000, HIGHEST_RATE = 768000 };
 typedef struct {
     iss_pool pool, master_pool;
     iss_input input;
-    iss_retimer restored, delivered, mastered;
+    iss_resampler restored, delivered, mastered;
     iss_segments segments;
     iss_master master;
     quad *chunk;
@@ -48,11 +48,11 @@ const char *iss_status_text(iss_status status) {
 /* ---- The side information ---- */
 
 static iss_status read_song(iss_decoder *decoder, iss_stream file) {
-    iss_status status = iss_read_header(&decoder->song, file, &decoder->pool);
+    iss_status status = iss_read_file_header(&decoder->song, file, &decoder->pool);
     if (status) return status;
     iss_master_chunk chunk = iss_default_chunk(&decoder->song);
     if (decoder->song.master.bytes && !iss_read_master_chunk(&chunk, &decoder->song)) return ISS_CORRUPT;
-    decoder->has_rest = has_master(&decoder->song) && chunk.reach < 1;
+    decoder->has_rest = has_master(&decoder->song) && chunk.residual_limit < 1;
     decoder->alignment.gain = 1;
     return ISS_OK;
 }
@@ -85,8 +85,8 @@ iss_status iss_check(const iss_decoder *decoder) {
     const iss_song *song = &decoder->song;
     if (song->offsets[song->segments] > song->file.size) return ISS_TRUNCATED;
     for (int index = 0; index < song->segments; index++) {
-        iss_outline outline;
-        iss_status status = iss_read_outline(&outline, song, index);
+        iss_segment_header header;
+        iss_status status = iss_read_segment_header(&header, song, index);
         if (status) return status;
     }
     return song->offsets[song->segments] < song->file.size ? ISS_CORRUPT : ISS_OK;
@@ -117,18 +117,18 @@ static iss_timing timing_as_given(const chain *own, const iss_alignment *alignme
     return (iss_timing){own->input.signal.rate, own->input.signal.length, -alignment->delay, alignment->gain};
 }
 
-/* Builds what follows the input, but for the master. */
+/* Allocates every signal of the chain between the input and the output, except the master. */
 static void allocate_chain(chain *own, const iss_song *song, const iss_alignment *alignment) {
     iss_timing back = timing_as_encoded(song, own->input.signal.rate, alignment->delay, alignment->gain);
-    iss_retimer_allocate(&own->restored, &own->pool, &own->input.signal, back);
+    iss_resampler_allocate(&own->restored, &own->pool, &own->input.signal, back);
     iss_segments_allocate(&own->segments, &own->pool, song, &own->restored.signal);
-    iss_retimer_allocate(&own->delivered, &own->pool, &own->segments.signal, timing_as_given(own, alignment));
+    iss_resampler_allocate(&own->delivered, &own->pool, &own->segments.signal, timing_as_given(own, alignment));
     own->chunk = TAKE(&own->pool, own->segments.signal.groups * CHUNK, quad);
 }
 
 static void allocate_master(chain *own, const iss_song *song, const iss_alignment *alignment) {
     iss_master_allocate(&own->master, &own->master_pool, song, &own->segments.signal, &own->restored.signal);
-    iss_retimer_allocate(&own->mastered, &own->master_pool, &own->master.signal, timing_as_given(own, alignment));
+    iss_resampler_allocate(&own->mastered, &own->master_pool, &own->master.signal, timing_as_given(own, alignment));
 }
 
 uint64_t iss_memory_bound(const iss_decoder *decoder) {
@@ -146,7 +146,7 @@ uint64_t iss_memory_bound(const iss_decoder *decoder) {
     return sizeof *decoder + decoder->pool.bytes + (decoding > aligning.bytes ? decoding : aligning.bytes);
 }
 
-static bool is_sound(const iss_mixture *mixture) {
+static bool is_valid(const iss_mixture *mixture) {
     return mixture && mixture->sample_rate >= LOWEST_RATE && mixture->sample_rate <= HIGHEST_RATE &&
            mixture->channels >= 1 && mixture->channels <= 2 && mixture->length >= 1 &&
            mixture->length <= LONGEST_MIXTURE && !mixture->samples != !mixture->read;
@@ -154,7 +154,7 @@ static bool is_sound(const iss_mixture *mixture) {
 
 static iss_status build_chain(iss_decoder *decoder, const iss_mixture *mixture, unsigned flags) {
     chain *own = &decoder->chain;
-    if (!is_sound(mixture) || (flags & ~ISS_UNCHECKED)) return ISS_BAD_ARGUMENT;
+    if (!is_valid(mixture) || (flags & ~ISS_UNCHECKED)) return ISS_BAD_ARGUMENT;
     iss_input_allocate(&own->input, &own->pool, mixture, decoder->song.channels);
     if (own->pool.failed) return ISS_NO_MEMORY;
     iss_pool aligning = {0};
@@ -186,7 +186,7 @@ int iss_stem_differs(const iss_decoder *decoder, int stem) {
 
 /* ---- The stems ---- */
 
-/* What was salvaged as silence must not be served to a caller who wants to hear of damage. */
+/* Drops the buffered audio when salvaging is switched off, so that a damaged segment gives an error and not silence. */
 static void set_salvaging(chain *own, bool salvages) {
     if (own->segments.salvages && !salvages) {
         own->segments.held = own->segments.tail_of = -1;
@@ -196,7 +196,7 @@ static void set_salvaging(chain *own, bool salvages) {
     own->segments.salvages = salvages;
 }
 
-/* The master's memory is only taken once it is asked for. Returns NULL if there is none. */
+/* Returns the delivered or the mastered stems, or NULL if memory runs out. The master is allocated on first use. */
 static iss_signal *find_stems(iss_decoder *decoder, unsigned flags) {
     chain *own = &decoder->chain;
     if (!(flags & ISS_MASTERED) || !has_master(&decoder->song)) return &own->delivered.signal;

@@ -1,5 +1,4 @@
-/* What the WebAssembly build adds to iss.h: a mixture that stays in the host's memory and is read through one import.
- */
+/* What the WebAssembly build adds to iss.h: a mixture in the host's memory, which one import reads. */
 #include "iss.h"
 
 /* As iss_reader. Positions are doubles, which JavaScript takes as plain numbers. */
