@@ -1,4 +1,4 @@
-"""Write the conformance vectors of bitstream_spec.md, section 12, from synthesised audio.
+"""Write the conformance vectors of bitstream_spec.md ("Conformance") from synthesised audio.
 
     python -m tools.make_vectors FOLDER [NAME ...]
 

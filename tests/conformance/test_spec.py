@@ -1,4 +1,4 @@
-"""The example in bitstream_spec.md, read out of that page."""
+"""bitstream_spec.md: its example, read out of that page, and the references to its sections."""
 
 import re
 
@@ -11,12 +11,13 @@ from tests.libiss.library import trace
 from tools.make_vectors import read_symbols
 
 SPEC = (ROOT / "bitstream_spec.md").read_text(encoding="utf-8")
+HEADINGS = re.findall(r"^#+ (.*)", SPEC, re.MULTILINE)
 EXAMPLE = load("example")
 
 
 def table(heading, number=0):
     """The rows of a table under a heading of the example, without its head."""
-    section = SPEC.split("## 11. An example")[1].split(f"### {heading}\n")[1].split("\n#")[0]
+    section = SPEC.split("## An example")[1].split(f"### {heading}\n")[1].split("\n#")[0]
     lines = re.findall(r"(?:^\|.*\n)+", section, re.MULTILINE)[number].splitlines()[2:]
     assert lines
     return [[cell.strip(" `") for cell in line.split("|")[1:-1]] for line in lines]
@@ -54,16 +55,16 @@ def test_the_coder_takes_the_steps_shown():
     ]
     _, second = (number for number, call in enumerate(calls) if call[1] == f"{2**32:x}")
     factors, waveform = calls[:second], calls[second:]
-    assert factors[:6] == [row[:4] for row in table("Factor stream")]
-    assert waveform == [row[:4] for row in table("Waveform stream")]
+    assert factors[:6] == [row[:4] for row in table("Reading the factors")]
+    assert waveform == [row[:4] for row in table("Reading the waveform")]
     assert f"its {len(factors)} calls" in SPEC
 
 
 def test_the_symbols_are_those_shown():
     (symbols,) = read_symbols(EXAMPLE.data)
-    for name, values, _ in table("Factor stream", 1):
+    for name, values, _ in table("Reading the factors", 1):
         assert np.ravel(symbols[name]).tolist() == list(map(int, values.split()))
-    assert f"the spread {float(symbols['spread'][0, 1, 0])!r}." in SPEC
+    assert f"the deviation {float(symbols['spread'][0, 1, 0])!r}." in SPEC
 
 
 def test_the_audio_is_that_shown():
@@ -77,3 +78,18 @@ def test_the_audio_is_that_shown():
 def test_every_vector_is_described():
     for name in NAMES:
         assert f"`{name}`" in SPEC or f"`{name.split('-')[0]}-*`" in SPEC
+
+
+def test_links_into_the_page_reach_one_heading_each():
+    anchors = [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in HEADINGS]
+    pages = "".join(path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *ROOT.glob("docs/*.md")])
+    links = re.findall(r"\]\(#(.*?)\)", SPEC) + re.findall(r"bitstream_spec\.md#(.*?)\)", pages)
+    assert links
+    assert not [link for link in links if anchors.count(link) != 1]
+
+
+def test_libiss_cites_sections_that_exist():
+    source = "".join(path.read_text() for path in ROOT.glob("libiss/src/**/*.[ch]"))
+    cited = re.findall(r'"(.*?)"', "".join(re.findall(r'Spec, ((?:".*?"(?:, | and )?)+)', source)))
+    assert cited
+    assert not set(cited) - set(HEADINGS)

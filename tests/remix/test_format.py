@@ -1,4 +1,4 @@
-"""Section 13 of the format: its vectors, its limits, and mutated chunks, in iss and in libiss."""
+"""The master, as the format defines it: its vectors, its limits, and mutated chunks, in iss and in libiss."""
 
 import warnings
 from pathlib import Path
