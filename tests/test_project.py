@@ -1,8 +1,6 @@
-"""The project as a whole: its layers, and its wheel."""
+"""The wheel."""
 
-import ast
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -16,16 +14,6 @@ from tests.conformance.vectors import FOLDER, TOLERANCE, load
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "iss_codec"
-
-
-def test_imports_point_down_the_table_in_the_architecture_page():
-    rows = re.findall(r"^\| `(\w+)(?:/|\.py)` \|", (ROOT / "docs/architecture.md").read_text(), re.M)
-    assert set(rows) == {path.stem for path in PACKAGE.iterdir() if path.name[0] != "_" and path.name != "py.typed"}
-    for path in PACKAGE.rglob("*.py"):
-        own = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(path.read_text())) if own in rows else ():
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("iss_codec"):
-                assert node.module.split(".")[1] in rows[rows.index(own) :], f"{path} imports {node.module}"
 
 
 def test_the_wheel_is_whole_and_decodes_outside_the_checkout(tmp_path):

@@ -13,6 +13,7 @@ from iss_codec.audio.write import write_wav
 from iss_codec.cli.console import add_output, note, printable, progress_bar
 from iss_codec.cli.encode import print_result
 from iss_codec.codec.encode import Encoded, encode_song, stem_sdr
+from iss_codec.codec.modes.ear.warm_up import compile_kernels
 from iss_codec.codec.settings import Settings
 from iss_codec.support.output import Outputs
 from iss_codec.support.signal import ArraySignal
@@ -32,7 +33,8 @@ def run(args: argparse.Namespace) -> None:
     with Outputs(args.force) as outputs:
         files = ["song.iss", "mixture.wav", *(f"decoded/{name}.wav" for name in song)] if args.output else []
         paths = [outputs.stage(args.output / file) for file in files]
-        note("the first run also compiles the kernels, which can take half a minute")
+        note("the first run also compiles the kernels, which takes about 5 s on two cores")
+        compile_kernels("encode")
         with progress_bar() as progress:
             encoded = encode_song(list(song), [None] * len(song), stems, None, Settings(), progress)
         decoded = np.concatenate(list(Decoder(encoded.data, ArraySignal(mixture, RATE)).blocks()), axis=-1)

@@ -8,7 +8,7 @@ import numpy as np
 
 from iss_codec.codec.modes.ear.masking import zone_posterior
 from iss_codec.codec.modes.ear.model import LogFactors, MaskingCurves, ZoneModel
-from iss_codec.codec.modes.factorised.model import Factors, NmfModel
+from iss_codec.codec.modes.factorised.model import NmfFactors, NmfModel
 from iss_codec.codec.modes.sdr.model import LevelFactors
 from iss_codec.codec.segment import Segment
 from iss_codec.codec.tools.equaliser import Equaliser
@@ -51,7 +51,7 @@ def _extremes(random: Random, like: Any, low: int, high: int) -> Ints:
     return np.broadcast_to(random.choice(options), shape).astype(np.int32)
 
 
-def _extreme_source(source: Factors | LogFactors, random: Random) -> Any:
+def _extreme_source(source: NmfFactors | LogFactors, random: Random) -> Any:
     ranges = {
         LevelFactors: [(0, 31), (0, 31), (-240, 240), (-60, 60), (0, 15), (0, 1023), (-32, 0)],
         LogFactors: [(-4095, 4095), (-4095, 4095), (-64, 64), (0, 1023)],

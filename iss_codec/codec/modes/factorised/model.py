@@ -19,7 +19,7 @@ from iss_codec.support.jit import exact
 
 
 @dataclass(frozen=True)
-class Factors(ABC):
+class NmfFactors(ABC):
     """One source's factors, as transmitted. The SDR mode and the paper mode each have a kind."""
 
     bases: Ints
@@ -45,8 +45,8 @@ class NmfModel:
     """Everything that shapes a segment's Wiener filter."""
 
     grid: Grid
-    stems: tuple[Factors | None, ...]  # None for a stem that is silent throughout
-    hidden: Factors | None = None
+    stems: tuple[NmfFactors | None, ...]  # None for a stem that is silent throughout
+    hidden: NmfFactors | None = None
     equaliser: Equaliser | None = None
     refinement: Refinement | None = None
     correction: Correction | None = None
@@ -62,11 +62,11 @@ class NmfModel:
         return any(factors.is_binary for factors in self.sources)
 
     @property
-    def sources(self) -> list[Factors]:
+    def sources(self) -> list[NmfFactors]:
         return [factors for factors in (*self.stems, self.hidden) if factors is not None]
 
 
-def source_axes(sources: Sequence[Factors], grid: Grid) -> Floats:
+def source_axes(sources: Sequence[NmfFactors], grid: Grid) -> Floats:
     """Return every axis's direction, [K, 2, F]."""
     return np.concatenate([directions(source.band_angles(grid), grid.channels) for source in sources])
 
@@ -84,7 +84,7 @@ def add_components(magnitudes: Floats, bases: Floats, gains: Floats) -> None:
 
 
 def source_variances(
-    sources: Sequence[Factors], grid: Grid, factors: Sequence[tuple[Floats, Floats]] | None = None
+    sources: Sequence[NmfFactors], grid: Grid, factors: Sequence[tuple[Floats, Floats]] | None = None
 ) -> Floats:
     """Return the squared magnitudes [T, K, F], from the transmitted factors or from refined ones in their place."""
     factors = factors or [source.dequantise(grid) for source in sources]

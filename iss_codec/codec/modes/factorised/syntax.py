@@ -8,7 +8,7 @@ from iss_codec.codec.format import limits
 from iss_codec.codec.format.container import TOOL_BITS, Header, Tool
 from iss_codec.codec.format.grid import GROUPS
 from iss_codec.codec.format.scale import MAX_OCTAVES, STEP_DIVISIONS
-from iss_codec.codec.modes.factorised.model import Factors, NmfModel
+from iss_codec.codec.modes.factorised.model import NmfFactors, NmfModel
 from iss_codec.codec.segment import Segment, SegmentHeader, finish_payload, read_hop, write_hop
 from iss_codec.codec.tools.equaliser import read_equaliser, write_equaliser
 from iss_codec.codec.tools.refinement import (
@@ -74,7 +74,7 @@ def read_fields(fields: FieldReader, tools: Tool, header: Header, index: int) ->
     return SegmentHeader(tools, len(by_stem), active, [grid], [counts], steps, cutoff, refinement=refinement, bits=bits)
 
 
-def read_model(header: SegmentHeader, sources: Sequence[Factors]) -> NmfModel:
+def read_model(header: SegmentHeader, sources: Sequence[NmfFactors]) -> NmfModel:
     """Return the model with the factors that the mode has read, and with the equaliser and the correction."""
     (grid,), streams, own = header.zones, header.streams, dict(zip(header.active, sources, strict=False))
     return NmfModel(

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import gammaln
 
 from iss_codec.codec.format.grid import Grid
-from iss_codec.codec.modes.factorised.model import Factors, NmfModel
+from iss_codec.codec.modes.factorised.model import NmfFactors, NmfModel
 from iss_codec.codec.modes.factorised.syntax import read_model, write_factorised
 from iss_codec.codec.segment import Segment, SegmentHeader
 from iss_codec.support.arrays import Floats, Ints
@@ -28,7 +28,7 @@ _WORD = np.dtype(">u4")
 
 
 @dataclass(frozen=True)
-class BinaryFactors(Factors):
+class BinaryFactors(NmfFactors):
     """One stem's thresholded factors, the paper's B0 and G0. Every channel shares them."""
 
     bases: Ints  # [I, F], 0 or 1

@@ -7,7 +7,7 @@ import numpy as np
 
 from iss_codec.codec.format.grid import Grid, envelope_gains
 from iss_codec.codec.format.scale import FLOOR_DIVISIONS, SCALE_DIVISIONS, STEP_DIVISIONS, from_code
-from iss_codec.codec.modes.factorised.model import Factors, NmfModel, add_components, source_axes, source_variances
+from iss_codec.codec.modes.factorised.model import NmfFactors, NmfModel, add_components, source_axes, source_variances
 from iss_codec.codec.tools.posterior import HIDDEN_STEP, Posterior, find_posterior
 from iss_codec.support.arrays import Floats, Ints
 
@@ -16,7 +16,7 @@ MAX_LEAK = 15
 
 
 @dataclass(frozen=True)
-class LevelFactors(Factors):
+class LevelFactors(NmfFactors):
     """One source's multi-level factors, with a spectrum for each of its C spatial axes."""
 
     bases: Ints  # [I, C, F], square roots of magnitudes, 0 to MAX_LEVEL
