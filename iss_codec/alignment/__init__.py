@@ -1,1 +1,1 @@
-"""How one recording relates to another: fingerprint, delay and level."""
+"""Recognising a mixture by its fingerprint, and undoing a change in its delay, gain, rate or channels."""

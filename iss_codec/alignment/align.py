@@ -1,4 +1,4 @@
-"""Lining a mixture up with the one that was encoded, and lining the decoded stems up with it in turn."""
+"""Aligning a given mixture with the one that was encoded, and the decoded stems with the given one."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -17,7 +17,7 @@ from iss_codec.support.signal import Signal
 
 _BLOCK = 1 << 17
 _CODEC_IMBALANCE_DB = 1.0
-"""How far a codec and the fingerprint's own rounding may move one band against another."""
+"""How far lossy coding and the fingerprint's rounding may change one band's level against another's."""
 
 
 class SignalShape(NamedTuple):
@@ -136,7 +136,7 @@ def align(
 
 
 def _check_presence(found: Alignment, mixture: Signal, original: Fingerprint, names: Sequence[str]) -> str | None:
-    """Say which stems are missing or changed, going by the checks that lie within the given mixture."""
+    """Say which stems are missing or louder, by the presence checks whose frames the given mixture covers."""
     restored, rate = found.to_encoded(mixture), found.encoded.rate
     last = mixture.length * rate / mixture.rate - presence.frame_length(rate)
     lacking, louder = list[str](), list[str]()

@@ -1,7 +1,7 @@
-"""A few bytes that recognise a mixture and fix its timing and level. docs/fingerprint.md gives the layout.
+"""Writing and parsing the fingerprint, which identifies a mixture and fixes its timing and level.
 
-Each probe is one byte: where a short cell of the band-passed mixture peaks, and with which sign. That does not
-depend on gain, and a peak is the sample that noise disturbs least.
+Each probe is one byte: where a short cell of the band-passed mixture peaks, and with which sign. That does not depend
+on gain, and a peak is the sample that noise disturbs least. docs/fingerprint.md gives the format.
 """
 
 import math
@@ -20,9 +20,9 @@ from iss_codec.support.signal import Signal
 
 MIN_SIZE = 36
 MAX_SIZE = 256
-"""Without the checks."""
+"""In bytes, without the stem presence checks."""
 PRESENCE_BUDGET = 100 * presence.SIZE
-"""The bytes that a file needs for each stem before checks are worth their room."""
+"""The bytes for each stem from which a file gets presence checks, which then take at most 1 % of it."""
 MAX_DELAY_SECONDS = 2.3
 """Two seconds of lead-in and a codec's delay."""
 LEVEL_FLOOR = 2.0**-52
@@ -73,7 +73,7 @@ class Fingerprint:
 
 
 def make_fingerprint(mixture: Signal, size: int, stems: Sequence[Signal] = ()) -> bytes:
-    """Return `size` bytes, held between MIN_SIZE and MAX_SIZE, and the stems' checks. Silence takes fewer."""
+    """Return `size` bytes, clamped to MIN_SIZE .. MAX_SIZE, and then the stems' presence checks. Silence takes 14."""
     mid, side = probes.envelopes(mixture)
     use_side = bool(side.sum() > 4 * mid.sum())
     envelope = side if use_side else mid
@@ -126,7 +126,7 @@ def parse_fingerprint(data: bytes, rate: int, channels: int, length: int) -> Fin
 
 
 def _split_checks(data: bytes) -> tuple[bytes, tuple[PresenceCheck, ...]]:
-    """Return the fingerprint as it would be without checks, and the checks. A wrong count leaves it malformed."""
+    """Return the fingerprint without its presence checks, and the checks. With a wrong count it stays malformed."""
     if not data or not data[0] & _HAS_PRESENCE or not 0 < (size := presence.SIZE * data[-1]) < len(data) - 1:
         return data, ()
     first = len(data) - 1 - size
@@ -135,7 +135,7 @@ def _split_checks(data: bytes) -> tuple[bytes, tuple[PresenceCheck, ...]]:
 
 
 def balance_db(powers: Floats) -> Floats:
-    """Return the low and the high band against the middle one. A band counts as at least 1/1000 of the whole."""
+    """Return the low and the high band's level over the middle one's, with 1/1000 of the total added to each."""
     low, middle, high = 10 * np.log10(powers / powers.sum() + _BAND_SHARE)
     return np.array([low - middle, high - middle])
 
@@ -154,7 +154,7 @@ def _find_peaks(filtered: Floats, layout: ProbeLayout) -> tuple[Ints, Ints]:
 
 
 def _choose_layout(mixture: Signal, envelope: Floats, side: bool, count: int) -> ProbeLayout:
-    """Take the longest span in which most cells have sound. Sparse audio ends up with a span around one event."""
+    """Return the longest span in which most cells have sound. For sparse audio it shrinks to one event."""
     first, last = _safe_blocks(envelope, mixture.rate)
     blocks = min(last - first, _SPAN_SECONDS * mixture.rate // BLOCK)
     best: tuple[int, ProbeLayout] | None = None
@@ -171,7 +171,7 @@ def _choose_layout(mixture: Signal, envelope: Floats, side: bool, count: int) ->
 
 
 def _safe_blocks(envelope: Floats, rate: int) -> tuple[int, int]:
-    """Return the blocks that outlast a trimmed start and end, or all of them if only the edges have sound."""
+    """Return the range of blocks that survives trimming of both ends, or all blocks if only the ends have sound."""
     total, guard = len(envelope), math.ceil(MAX_DELAY_SECONDS * rate / BLOCK)
     first = min(guard, total * 7 // 10) if total > guard // 4 else total // 4
     last = total - min(guard, (total - first) // 4)
@@ -187,7 +187,7 @@ def _loud_window(envelope: Floats, blocks: int) -> int:
 
 
 def _choose_centre(mixture: Signal, layout: ProbeLayout) -> float:
-    """Return the highest robust band with enough of the power, since higher frequencies fix the time better."""
+    """Return the highest band up to 2 kHz with enough power, since higher frequencies fix the time better."""
     samples = probes.read_mono(mixture, layout.side, layout.start, layout.start + layout.span)
     frequencies, powers = probes.power_spectrum(samples, layout.rate)
     audible = powers[frequencies >= LOW_EDGES[0]].sum()

@@ -23,7 +23,7 @@ MIN_SCORE = 0.72
 """A score is 1 for the mixture itself and about 0 for unrelated audio."""
 MAX_IMBALANCE_DB = 3.0
 _NOISE_FLOOR = 1e-3
-"""Keeps the faint noise between sounds from matching as well as a sound."""
+"""The least divisor of a cell's score, over the largest magnitude, so that faint noise cannot match as a sound does."""
 _CODEC_PADDING_SECONDS = 0.08
 _ROUNDING = 1e-5
 """Relative error that float32 arithmetic may leave, as when stems are summed in another order."""
@@ -38,13 +38,13 @@ class Match(NamedTuple):
 
 
 def _sample_error(samples: Floats) -> float:
-    """Bound what saving may have done to a sample. Audio on a 16-bit or 24-bit grid was rounded, maybe with dither."""
+    """Return the largest error that saving may have left in a sample. Audio on a 16 or 24-bit grid may have dither."""
     step = next((step for step in (2.0**-15, 2.0**-23) if np.array_equal(np.rint(samples / step) * step, samples)), 0)
     return 1.5 * step + _ROUNDING * float(np.abs(samples).max()) + 2 * LEVEL_FLOOR
 
 
 def is_silent(mixture: Signal) -> bool:
-    """Tell whether the mixture holds nothing but what saving makes of digital silence."""
+    """Tell whether the mixture is digital silence, apart from rounding and dither."""
     seconds = (mixture.read(start, start + mixture.rate) for start in range(0, mixture.length, mixture.rate))
     return all(np.abs(samples).max() <= 2 * _sample_error(samples) for samples in seconds)
 
@@ -127,7 +127,7 @@ def _refine(signal: Signal, original: Fingerprint, delay: float, length: int) ->
 
 
 def _choose_lag(signal: Signal, original: Fingerprint, signed: Floats, growth: float, resampled: bool) -> int:
-    """Return the best lag. Loops and steady tones match equally at many, and there the file's edges decide."""
+    """Return the best lag. Ties, as in loops and steady tones, are settled by the change in length and the onset."""
     layout, max_lag, scores = original.layout, len(signed) // 2, np.abs(signed)
     best = scores.max()
     # Noise blurs the scores, and so does a delay that falls between samples.
@@ -147,7 +147,7 @@ def _choose_lag(signal: Signal, original: Fingerprint, signed: Floats, growth: f
 def _hints(
     signal: Signal, original: Fingerprint, level: float, growth: float, padding: float
 ) -> list[tuple[float, float]]:
-    """Return (delay, radius) in order of trust, from the change in length and the move of the first sound."""
+    """Return likely (delay, radius) pairs, the most reliable first, from the change in length and in the onset."""
     onset = probes.find_onset(signal, original.layout.side, level)
     moved = (onset - original.onset) * BLOCK
     by_length = [(growth, 1.0), (growth, padding)]
@@ -170,9 +170,9 @@ def _match_skew(filtered: Floats, original: Fingerprint, offset: int) -> float:
 
 
 def _snap(delay: float, uncertainty: float, growth: float, sample: float) -> float:
-    """Prefer what an edit would give: no delay, the change in length, or whole samples at either rate.
+    """Return 0, the change in length, or whole samples at either rate: the first within `uncertainty` of the delay.
 
-    `sample` is one of the mixture's samples, counted in the encoder's.
+    These are what an edit gives. `sample` is the given mixture's sample period, in the encoder's samples.
     """
 
     def whole(value: float) -> float:

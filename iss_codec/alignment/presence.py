@@ -1,6 +1,6 @@
-"""For each stem, one place in the mixture that would be much quieter without it. docs/fingerprint.md has the layout.
+"""Stem presence checks: for each stem, the mixture's level in one time-frequency cell that the stem dominates.
 
-The probes recognise a song, and an instrumental version is the same song. The checks tell the two apart.
+An instrumental version can match the fingerprint's probes, but fails these. docs/fingerprint.md gives the format.
 """
 
 import math
@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from iss_codec.alignment.probes import read_mono
+from iss_codec.dsp.gain import least_squares_gain
 from iss_codec.support.arrays import Complexes, Floats, Ints
 from iss_codec.support.signal import Signal
 from iss_codec.support.threads import ordered_map
@@ -17,13 +18,13 @@ from iss_codec.support.threads import ordered_map
 SIZE = 5
 BANDS = 12
 TOLERANCE_DB = 4.5
-"""How far a codec may move a check's level."""
+"""How far lossy coding may change the level of a checked cell."""
 _UNIT = 512
 _LEVEL_ZERO = 100
 _MOST_FRAMES = 96
 _LEAST_DROP_DB, _AMPLE_DROP_DB = 6.0, 15.0
 _QUIETEST_DB = -27.0
-"""Against the fingerprint's level. A codec may leave a hole in a quieter cell."""
+"""The quietest usable cell, relative to the fingerprint's level. A lossy codec may zero a quieter one."""
 
 
 class PresenceCheck(NamedTuple):
@@ -50,7 +51,7 @@ def frame_length(rate: int) -> int:
 
 
 def choose_checks(mixture: Signal, stems: Sequence[Signal], side: bool, level: float) -> Iterator[PresenceCheck]:
-    """Yield a check for each stem that stands out somewhere: the earliest that is ample, or else the best."""
+    """Yield a check for each stem that dominates some cell: the first that drops 15 dB without it, or else the best."""
     size, edges = frame_length(mixture.rate), _edges(mixture.rate)
     count = min(_MOST_FRAMES, 2 * mixture.length // size - 1)
     if count < 1:
@@ -59,7 +60,7 @@ def choose_checks(mixture: Signal, stems: Sequence[Signal], side: bool, level: f
     mixed = _spectra(mixture, side, starts) / level
     decibels = _decibels(mixed, edges)
     for index, own in enumerate(ordered_map(lambda stem: _spectra(stem, side, starts), stems)):
-        rest = mixed - _share(own, mixed, edges)
+        rest = mixed - _filtered(own, mixed, edges)
         drops = np.where(decibels >= _QUIETEST_DB, decibels - _decibels(rest, edges), 0)
         frame = int(np.minimum(drops.max(axis=1), _AMPLE_DROP_DB).argmax())
         band = int(drops[frame].argmax())
@@ -68,7 +69,7 @@ def choose_checks(mixture: Signal, stems: Sequence[Signal], side: bool, level: f
 
 
 def excess_db(check: PresenceCheck, mixture: Signal, side: bool, level: float) -> float:
-    """Return how much louder than it should be the check is, in a mixture on the encoder's timeline and level."""
+    """Return the cell's level less the stored one, in a mixture that is at the encoder's timing and gain."""
     spectrum = _spectra(mixture, side, np.array([check.start])) / level
     return float(_decibels(spectrum, _edges(mixture.rate))[0, check.band]) - check.decibels
 
@@ -90,8 +91,8 @@ def _decibels(spectra: Complexes, edges: Ints) -> Floats:
     return 10 * np.log10(np.add.reduceat(np.abs(spectra) ** 2, edges[:-1], axis=1) + 1e-20)
 
 
-def _share(stem: Complexes, mixed: Complexes, edges: Ints) -> Complexes:
-    """Return the stem as the mixture has it: h · stem, with h = Σ mixed · conj(stem) / Σ |stem|² in each band."""
+def _filtered(stem: Complexes, mixed: Complexes, edges: Ints) -> Complexes:
+    """Return h · stem, where h is the least-squares gain from the stem to the mixture in each band."""
     cross, power = (np.add.reduceat((each * stem.conj()).sum(axis=0), edges[:-1]) for each in (mixed, stem))
-    gains = np.divide(cross, power, out=np.zeros_like(cross), where=power != 0)
+    gains = least_squares_gain(cross, power)
     return stem * np.pad(np.repeat(gains, np.diff(edges)), (edges[0], 0))

@@ -12,7 +12,7 @@ BLOCK = 256
 """The unit, in samples, of the span and the onset."""
 CENTRES = (2000.0, 1000.0, 500.0, 250.0, 125.0, 62.5, 4000.0, 8000.0)
 LOW_EDGES = (20.0, 250.0, 1000.0, 3500.0)
-"""Below 3500 Hz, audio survives every codec and sample rate."""
+"""The edges in Hz of the three bands that give the level. Audio below 3500 Hz survives every codec and sample rate."""
 MIN_POINTS = 12
 MAX_POINTS = 127
 ONSET_LEVEL = 0.1
@@ -44,7 +44,7 @@ class ProbeLayout:
 
     @property
     def cells(self) -> Ints:
-        """The first sample of each cell, from `start`. Irregular, so that no steady beat can fall between them all."""
+        """The first sample of each cell, from `start`. Jitter keeps a steady beat from missing them all."""
         index = np.arange(self.count)
         slack = max(0, self.span // self.count - self.points * self.step)
         starts = index * self.span // self.count + slack * (index * index * 37 % 101) // 101
@@ -98,7 +98,7 @@ def band_powers(signal: Signal, layout: ProbeLayout) -> Floats:
 
 
 def skew(before: Floats, at: Floats, after: Floats) -> Floats:
-    """Return (S(h) - S(-h)) / 2 S(0), held within ±2, where S sums the signed probes. It falls as S passes its peak."""
+    """Return (S(h) - S(-h)) / 2 S(0), clamped to ±2, where S sums the signed probes. It falls as S passes its peak."""
     return np.clip(np.divide(after - before, 2 * at, out=np.zeros(np.shape(at)), where=at != 0), -2, 2)
 
 

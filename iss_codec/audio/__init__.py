@@ -1,1 +1,1 @@
-"""Reading and writing audio files, songs, stem containers and tags."""
+"""Reading and writing audio files, stem files and tags."""

@@ -1,4 +1,4 @@
-"""Whether what no stem explains can be heard beside its master."""
+"""Deciding whether the rest, the part of a master that no stem explains, is audible."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Side information in the tags of FLAC, MP3, M4A and Ogg files. docs/audio.md says where it goes in each."""
+"""Embedding side information in the tags of FLAC, MP3, M4A and Ogg files, and extracting it (docs/audio.md)."""
 
 import base64
 import binascii
@@ -159,7 +159,7 @@ def _extend_id3v22(tag: bytes, data: bytes) -> bytes | None:
 
 
 def has_same_audio(original: Path, copy: Path) -> bool:
-    """Compare every sample, and in MP4, which may hold several tracks, every packet. Only `original` can raise."""
+    """Tell whether all samples match, and in MP4, which may have several tracks, all packets. A bad copy is False."""
     expected = _digests(original)
     try:
         return _digests(copy) == expected

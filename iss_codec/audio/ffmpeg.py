@@ -21,7 +21,7 @@ _EDIT_ROUNDING_SECONDS = 1 / 600
 """An edit list usually counts in thousandths or six-hundredths of a second."""
 _TAIL_PACKETS = 8
 _SLACK_SECONDS = 0.3
-"""How far a declared length may pass the audio: a few codec frames, at the lowest rate."""
+"""How far a declared length may exceed the audio: a few codec frames, at the lowest rate."""
 _ITUNES_GAPLESS = re.compile(r"\s*\w{8} \w{8} \w{8} ([0-9A-Fa-f]{16})")
 _STOCK_HANDLER = re.compile(r"handler|core media|iso ?media|gpac|^(sound?|audio|stereo|mono)$", re.IGNORECASE)
 _ANY_TAGS: dict[str, Any] = {"metadata_errors": "surrogateescape"} if int(av.__version__.split(".")[0]) < 19 else {}
@@ -44,7 +44,7 @@ def list_tracks(path: Path, container: str) -> list[TrackInfo]:
 
 
 def _title(stream: Any) -> str:
-    """MP4 has no agreed place for a title. Many programs put it in the handler's name, or their own name there."""
+    """Return a stream's title. MP4 has no standard field, so use the handler's name unless that is a stock one."""
     tags = {key.lower(): text.strip() for key, text in stream.metadata.items()}
     handler = tags.get("handler_name", "")
     return tags.get("title") or tags.get("name") or ("" if _STOCK_HANDLER.search(handler) else handler)
@@ -97,7 +97,7 @@ def open_demuxer(path: Path, container: str) -> Iterator[Any]:
 
 
 def _first_frame(path: Path, stream: Any, packets: Iterator[Any]) -> Any:
-    """Return the first frame, or say why there is none."""
+    """Return the first decoded frame, or raise the reason why there is none."""
     packet = next((packet for packet in packets if packet.size), None)
     if packet is None:
         raise damaged(path, "its audio is missing") if stream.duration and stream.duration > 1 else empty(path)
@@ -126,7 +126,7 @@ def _decode(path: Path, packets: Iterable[Any]) -> Iterator[Any]:
 
 
 def _mp3_length(path: Path, stream: Any, first: Any, rest: Iterator[Any]) -> int | None:
-    """Decode only the last few packets to find the end: without a gapless header, FFmpeg's duration is a guess."""
+    """Return the length in samples by decoding the last packets. With no gapless header, FFmpeg's is a guess."""
     last = None
     for packet in deque(rest, _TAIL_PACKETS):
         with suppress(av.InvalidDataError):
@@ -140,7 +140,7 @@ def _mp3_length(path: Path, stream: Any, first: Any, rest: Iterator[Any]) -> int
 
 
 def _mp4_length(path: Path, stream: Any, first: Any, rest: Iterator[Any]) -> int | None:
-    """FFmpeg decodes the padding of the last AAC frame. The iTunes tag, edit list or packet durations leave it out."""
+    """Return the length less the last AAC frame's padding, by the iTunes tag, the edit list or packet durations."""
     if not stream.duration or first.pts is None:
         return None
     declared = _samples(stream, stream.duration, first)

@@ -1,4 +1,4 @@
-"""Telling audio containers by their first bytes, and the checks that every reader shares."""
+"""Recognising audio containers by their bytes, and the checks and errors that every reader shares."""
 
 import re
 import stat
@@ -51,7 +51,7 @@ def damaged(path: Path, cause: str) -> IssError:
 
 
 def unsupported(path: Path, cause: str) -> IssError:
-    """Return the error for audio that may well be sound, in a form that cannot be decoded here."""
+    """Return the error for audio that may be valid, but in a form that cannot be decoded here."""
     return IssError(f"{path} {cause}, which iss cannot decode; export it as 16-bit or 24-bit WAV or FLAC")
 
 
@@ -129,7 +129,10 @@ def check_samples(path: Path, frames: Floats, start: int, rate: int) -> None:
 
 
 def is_empty(path: Path, container: str) -> bool:
-    """Tell whether an Ogg, Matroska, MP3 or Wave64 file is whole and has nothing but headers."""
+    """Tell whether an Ogg, Matroska, MP3 or Wave64 file is complete but has only headers.
+
+    The libraries fail on such a file as on a truncated one, and the user needs another remedy.
+    """
     check = {"ogg": _is_empty_ogg, "matroska": _is_empty_matroska, "mp3": _is_empty_mp3, "w64": _is_empty_wave64}.get(
         container
     )

@@ -1,4 +1,4 @@
-"""Holding tracks back until their peak is known, for formats that cannot pass full scale."""
+"""Buffering tracks until their peak is known, for formats that cannot exceed full scale."""
 
 import math
 from collections.abc import Iterable, Sequence

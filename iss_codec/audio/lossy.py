@@ -10,6 +10,7 @@ from typing import Any, BinaryIO, NamedTuple
 import av
 
 from iss_codec.audio.convert import convert, length_at
+from iss_codec.audio.formats import skip_id3
 from iss_codec.audio.pcm import errors_naming
 from iss_codec.audio.spool import BLOCK
 from iss_codec.support.signal import Signal
@@ -18,7 +19,7 @@ from iss_codec.support.threads import ordered_map
 _MPEG_RATES = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000)
 _LAME_DELAY = 576
 _FRAME_START = 192
-"""Bytes of the first frame that hold the tag in every layout."""
+"""How many bytes of an MP3 file's first frame hold its LAME tag, which gives players the delay and padding."""
 _DELAY_FIELD, _CRC_FIELD = 141, 154
 """Offsets from the word "Info". The delay has 12 bits, and the padding the next 12."""
 
@@ -96,11 +97,9 @@ def _encode_block(start: int, pair: tuple[Any, Signal]) -> list[Any]:
 
 
 def write_lame_delay(file: BinaryIO) -> None:
-    """Put LAME's true delay into a file that FFmpeg wrote. FFmpeg 9.1 states 529 samples too few under 32 kHz."""
+    """Correct the encoder delay in the LAME tag that FFmpeg wrote. FFmpeg 9.1 states 529 too few under 32 kHz."""
     file.seek(0)
-    header = file.read(10)
-    id3_size = 10 + sum(byte << 7 * place for place, byte in enumerate(reversed(header[6:])))
-    start = file.seek(id3_size if header.startswith(b"ID3") else 0)
+    start = skip_id3(file)
     frame = bytearray(file.read(_FRAME_START))
     if (tag := frame.find(b"Info")) < 0:
         return

@@ -1,4 +1,4 @@
-"""Writing one WAV or FLAC file a block at a time."""
+"""Writing one WAV or FLAC file a block at a time, as floats or as dithered integers."""
 
 import errno
 import math
@@ -27,7 +27,7 @@ _PCM, _IEEE_FLOAT = 1, 3
 
 @dataclass(frozen=True)
 class Dither:
-    """Triangular noise of one step either way. It depends only on the track's name and the place in the song."""
+    """TPDF dither of ±1 step. It is seeded by the track's name and the position in the song, so output repeats."""
 
     name: str
     start: int = 0
@@ -36,9 +36,8 @@ class Dither:
         """Return [count, channels] from `position` samples after the start."""
         key, first = zlib.crc32(self.name.encode(errors="replace")), self.start + position
         blocks = range(first // _DITHER_BLOCK, (first + count) // _DITHER_BLOCK + 1)
-        pairs = (
-            np.random.default_rng([key, block]).random((2, _DITHER_BLOCK, channels), np.float32) for block in blocks
-        )
+        shape = 2, _DITHER_BLOCK, channels
+        pairs = (np.random.default_rng([key, block]).random(shape, np.float32) for block in blocks)
         return np.concatenate([pair[0] - pair[1] for pair in pairs])[first % _DITHER_BLOCK :][:count]
 
 
@@ -63,7 +62,7 @@ def describe_peak(name: str, peak: float) -> str:
 
 @contextmanager
 def errors_naming(path: Path) -> Iterator[None]:
-    """Give the file's name to a system error that has none, as a failed write does."""
+    """Add the file's name to an OSError that has none, as that of a failed write."""
     try:
         yield
     except OSError as error:

@@ -1,4 +1,4 @@
-"""Input that can be read only once, kept in a temporary file so that it can be read like any other."""
+"""Copying standard input and pipes to a temporary file, so that they can be read like any other file."""
 
 import sys
 import tempfile

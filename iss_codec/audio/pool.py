@@ -1,4 +1,4 @@
-"""Keeping any number of signals at hand with a bounded number of open files and decoders."""
+"""The open-file pool: access to any number of signals with a bounded number of open files and decoders."""
 
 import shutil
 import tempfile
@@ -14,16 +14,16 @@ from iss_codec.support.signal import Signal
 
 _MOST_OPEN = 12
 _MOST_IN_PLACE = 32
-"""A file that is read in place takes little memory, so more of them stay open."""
+"""A file that needs no decoder or spool takes little memory, so more of them stay open."""
 _MOST_CACHED_BYTES = 1 << 30
-"""An encoder reads a stem several times, so FLAC is decoded only once while there is room to spare."""
+"""The disk space for decoded FLAC. An encoder reads a stem several times, and this spares decoding it again."""
 
 
 class FilePool:
-    """Opens signals until `resources` closes.
+    """Opens signals that last until `resources` closes.
 
-    The first few stay open, and more if they can be read in place. Of the others, such a file is opened again for each
-    read, and all else is decoded at once into one temporary file.
+    The first few stay open. Past that limit, a seekable file is opened again for each read, and any other signal is
+    decoded at once into a shared temporary file.
     """
 
     def __init__(self, resources: ExitStack) -> None:
@@ -45,7 +45,7 @@ class FilePool:
         return signal
 
     def keep(self, make: Callable[[ExitStack], Signal], path: Path | None = None) -> Signal:
-        """Return the signal that `make` opens, which is all of `path` if that is given."""
+        """Return the signal that `make` opens. `path` is a file from which it can be opened again, if there is one."""
         with ExitStack() as own:
             signal = make(own)
             in_place = None if isinstance(signal, SpooledSignal) else path

@@ -1,4 +1,4 @@
-"""Reading WAV, AIFF, FLAC, Ogg and their kin through libsndfile."""
+"""Reading WAV, Wave64, AIFF, CAF, FLAC and Ogg through libsndfile."""
 
 import os
 import re
@@ -20,7 +20,7 @@ CONTAINERS = ("wav", "w64", "aiff", "caf", "flac", "ogg")
 _SEEKS_EXACTLY = ("PCM", "FLOAT", "DOUBLE", "ULAW", "ALAW")
 _OGG_PAGE_LIMIT = 65307
 _UNKNOWN_LENGTH = 1 << 62
-# libsndfile reads what is left of a truncated file, and only its log tells.
+# libsndfile reads what is left of a truncated file, and reports the truncation only in its log.
 _SHORT_CHUNK = re.compile(r"^ *(?:data|SSND|riff|Riff size) *: (\d+) \(should be (\d+)\)", re.MULTILINE)
 _PLACEHOLDER_SIZE = 0x7F00_0000
 """Programs that write to a pipe declare a size just under 2 or 4 GiB."""
@@ -112,7 +112,7 @@ class _FileSignal(Signal):
         self._lock = threading.Lock()
 
     def close(self) -> None:
-        """Close the file, though not under a thread that is still reading it after Ctrl-C."""
+        """Close the file, after waiting for any thread that is still reading it, as after Ctrl-C."""
         with self._lock:
             self._file.close()
 

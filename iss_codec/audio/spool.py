@@ -78,7 +78,7 @@ class SpooledSignal(Signal):
         resources.callback(self._stop)
 
     def _stop(self) -> None:
-        """After Ctrl-C a thread may still be reading. Its source must not be closed under it."""
+        """Wait for a thread that is still reading, as after Ctrl-C, and refuse later reads: the source closes next."""
         with self._lock:
             self._failure = ValueError("the audio is closed")
 

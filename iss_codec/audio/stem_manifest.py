@@ -53,7 +53,7 @@ def read_manifest(path: Path) -> list[StemLabel] | None:
 
 
 def append_manifest(path: Path, labels: Sequence[StemLabel]) -> None:
-    """Add the manifest of four stems to a file that FFmpeg has just written. It ends with moov/udta: no audio moves."""
+    """Add the manifest of four stems to a file that FFmpeg wrote. That ends with moov/udta, so no audio moves."""
     stems = [
         {"name": name, "color": f"#{default if colour is None else colour:06X}"}
         for (name, colour), default in zip(labels, _DEFAULT_COLOURS, strict=True)

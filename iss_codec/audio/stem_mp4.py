@@ -23,11 +23,11 @@ _WORDS = {
     BASS: r"(sub|synth|e)?bass(es|line)?|sub|808s?|basse|basso|bajo",
     OTHER: r"others?|rest|melod(y|ies|ics?)|instrument(s|al)?|inst|music|accompaniment|synths?|keys|guitars?|piano",
 }
-"""In the order of trying: a bass drum is a drum, and a bass guitar is a bass."""
+"""The names that suggest each slot. They are tried in this order, so a bass drum is a drum and a bass guitar a bass."""
 
 
 def family(name: str) -> int | None:
-    """Return the slot that a name asks for. Of "Artist - Title - Stem", the last part that says anything counts."""
+    """Return the slot that a name suggests. In "Artist - Title - Stem", the last part with a known word decides."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[^\W\d])(?=\d)|(?<=\d)(?=[^\W\ds])|_", " ", name)
     for part in reversed(re.split(r" - |[(\[]", fold(spaced))):
         if re.search(r"\b(no|without|minus)\b", part):
@@ -56,14 +56,14 @@ def assign_slots(names: Sequence[str]) -> list[list[int]]:
 
 
 def slot_for_rest(names: Sequence[str], slots: Sequence[Sequence[int]]) -> int:
-    """Return the slot for what no stem explains: a free one, or else the one for whatever is left over."""
+    """Return the slot for the rest: an empty one, or else "other", or the last if no name is recognised."""
     order = (OTHER, DRUMS, BASS, VOCALS) if any(family(name) is not None for name in names) else range(SLOTS)
     free = [slot for slot in order if not slots[slot]]
     return free[0] if free else OTHER if order[0] == OTHER else SLOTS - 1
 
 
 class StemFile:
-    """Gathers blocks until `finish`. With a name for the `rest`, the four stems are made to add up to the master."""
+    """Buffers blocks until `finish`. Given a name for the `rest`, it adds that to a track, so all sum to the master."""
 
     def __init__(
         self, resources: ExitStack, path: Path, labels: Sequence[StemLabel], rest: str | None, rate: int, channels: int

@@ -31,9 +31,9 @@ class WriteOptions:
 
     bits: int | None = None  # 16 and 24 are dithered; None is float in WAV, and 24 without dither in FLAC
     tags: Tags = field(default_factory=Tags)
-    start: int = 0  # of the audio in its song, which keys the dither
-    rest: str | None = None  # a name under which a stem file takes in what its stems lack of the master
-    file: Path | None = None  # for the only file, in place of a name in the folder
+    start: int = 0  # the first sample's position in the song, which seeds the dither
+    rest: str | None = None  # if set, a stem file also holds the rest, under this name
+    file: Path | None = None  # the path of a single output, in place of a name in the folder
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ def write_wav(path: Path, samples: Floats, rate: int) -> None:
 
 
 def is_float(format: str, bits: int | None) -> bool:
-    """Tell whether these files can pass full scale, or refuse bits that the format lacks."""
+    """Tell whether the output is float, and so can exceed full scale. Refuse an unknown format or bit depth."""
     if format not in STEM_FORMATS:
         raise IssError(f"cannot write stems as {format!r}; choose one of {', '.join(STEM_FORMATS)}")
     if bits is not None and bits not in BITS.get(format, ()):
@@ -107,9 +107,7 @@ def open_stem_writer(
 
 
 @contextmanager
-def _float_files(
-    paths: Sequence[Path], options: WriteOptions, rate: int, channels: int, length: int
-) -> Iterator[_Write]:
+def _float_files(paths: list[Path], options: WriteOptions, rate: int, channels: int, length: int) -> Iterator[_Write]:
     def write(stems: Floats, mixture: Floats) -> None:
         for writer, stem in zip(writers, stems, strict=True):
             writer.write(stem)
@@ -122,7 +120,7 @@ def _float_files(
 
 @contextmanager
 def _bounded_files(
-    paths: Sequence[Path],
+    paths: list[Path],
     format: str,
     names: Sequence[str],
     options: WriteOptions,
@@ -130,7 +128,7 @@ def _bounded_files(
     rate: int,
     channels: int,
 ) -> Iterator[_Write]:
-    """Files that cannot pass full scale are written once the peak is known."""
+    """Yield a writer for formats that clip. It buffers the tracks, and writes the files once their peak is known."""
     with ExitStack() as resources:
         buffered = BufferedTracks(resources, paths[0].parent, names, rate, channels)
         yield lambda stems, mixture: buffered.append(stems)
@@ -157,13 +155,7 @@ def _write_integers(format: str, options: WriteOptions, job: tuple[Path, str, Si
 
 @contextmanager
 def _stem_file(
-    path: Path,
-    labels: Sequence[StemLabel],
-    title: str,
-    options: WriteOptions,
-    notes: list[str],
-    rate: int,
-    channels: int,
+    path: Path, labels: list[StemLabel], title: str, options: WriteOptions, notes: list[str], rate: int, channels: int
 ) -> Iterator[_Write]:
     from iss_codec.audio.stem_mp4 import StemFile
 

@@ -1,1 +1,1 @@
-"""One job for each of many songs, on local processes or Dask, with entries for resuming."""
+"""Running one job on each of many songs, on local processes or Dask, with a manifest for resuming."""

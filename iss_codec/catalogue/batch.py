@@ -12,7 +12,7 @@ SUFFIXES = (".iss", ".mixture.wav")
 
 
 def tuning(settings: Settings) -> str:
-    """Return the tuning in effect: a floor on SDR and the paper profile always aim at SDR."""
+    """Return the value of --tune that is in effect: --sdr and the paper profile imply "sdr"."""
     return "sdr" if settings.sdr is not None or settings.profile == "paper" else settings.tune
 
 
@@ -23,7 +23,7 @@ class EncodeJob:
     settings: Settings
 
     def recorded(self) -> Json:
-        """Return the settings that the manifest keeps."""
+        """Return the settings that the resume manifest records."""
         return asdict(self.settings) | {"tune": tuning(self.settings)}
 
     def variant(self) -> None:

@@ -2,7 +2,7 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib.metadata import version
 from typing import Any
@@ -10,12 +10,13 @@ from typing import Any
 from iss_codec.catalogue.workers import Call, Failure, Outcomes, run_isolated
 from iss_codec.support.errors import IssError
 from iss_codec.support.extras import import_extra
+from iss_codec.support.progress import Note
 from iss_codec.support.threads import thread_count
 
 CONNECT_SECONDS = 10
 
 
-def run_on_cluster(tasks: Sequence[Call], address: str, note: Callable[[str], None]) -> Outcomes:
+def run_on_cluster(tasks: Sequence[Call], address: str, note: Note) -> Outcomes:
     """Run each task on one worker thread. The scheduler hands a lost worker's tasks to the others."""
     distributed = import_extra("distributed", "cluster")
     with _unlogged("distributed", "tornado", "asyncio"), _connect(distributed, address) as client:
@@ -50,7 +51,7 @@ def _outcome(future: Any, address: str) -> Any:
 
 
 def _run(task: Call, release: str) -> Any:
-    """On a worker. Its threads already fill its cores, so a song gets one unless the worker sets ISS_THREADS."""
+    """Run a task on a worker. Dask's threads already fill the cores, so it gets one unless ISS_THREADS is set."""
     if version("iss-codec") != release:
         return Failure(f"a worker has iss {version('iss-codec')}; install {release} on every worker")
     return run_isolated(task, thread_count() if os.environ.get("ISS_THREADS") else 1)

@@ -1,4 +1,4 @@
-"""What a command has written into a folder: the entries that let it resume, and that tell its files from others'."""
+"""The resume manifest: what a command has written into a folder, so that it resumes and overwrites only its own."""
 
 import hashlib
 import json
@@ -14,7 +14,7 @@ from iss_codec.support.output import Outputs
 
 VERSION = 1
 FIRST_RELEASE = {"tune": "sdr"}
-"""What release 1.0.0 did where it had no setting. A digest leaves these values out, so its entries still match."""
+"""How release 1.0.0 behaved where it had no setting. Digests omit these values, so its entries still match."""
 
 
 def file_digest(path: Path) -> str:
@@ -34,7 +34,7 @@ def _settings_digest(settings: Mapping[str, Any]) -> str:
 
 @dataclass(frozen=True)
 class WorkItem:
-    """A unit of work: its name, where its input lies, and a digest of everything but the settings that shapes it."""
+    """A unit of work: its name, its input's path, and a digest of all but the settings that affects its result."""
 
     name: str
     source: str
@@ -43,6 +43,8 @@ class WorkItem:
 
 @dataclass(frozen=True)
 class _Entry:
+    """One item's record, stored as JSON under these keys. `settings` is a digest, and `files` has one for each path."""
+
     version: int
     settings: str
     source: str
@@ -73,7 +75,7 @@ class ResumeManifest:
         return entry.result if all(self._intact(entry, path) for path in entry.files) else None
 
     def check(self, item: WorkItem, paths: Iterable[str]) -> None:
-        """Refuse if writing these paths would destroy something."""
+        """Refuse if one of these paths exists and may not be replaced."""
         entry = self._read(item)
         for path in paths:
             file = self.folder / path
@@ -113,7 +115,7 @@ class ResumeManifest:
         return self.folder / ".iss" / f"{self._command}-{digest(item.name)[:24]}.json"
 
     def _read(self, item: WorkItem) -> _Entry | None:
-        """A entry that is missing, damaged or of another layout counts as none."""
+        """Return the item's entry, or None if it is missing, damaged or of another version."""
         try:
             entry = _Entry(**json.loads(self._path(item).read_bytes()))
         except (FileNotFoundError, NotADirectoryError, ValueError, TypeError):

@@ -1,4 +1,4 @@
-"""Doing one job for every song: skipping what is finished, keeping each result at once, and outliving bad songs."""
+"""Running one job on every song. Finished songs are skipped, results are saved as they come, and failures noted."""
 
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
@@ -13,11 +13,12 @@ from iss_codec.catalogue.manifest import ResumeManifest, WorkItem, digest, file_
 from iss_codec.catalogue.workers import Call, Failure, Outcomes, attempt
 from iss_codec.ingest.collection import song_files
 from iss_codec.metrics.scores import Json
+from iss_codec.support.progress import Note
 
 
 @dataclass(frozen=True)
 class JobOutput:
-    """What a job made of one song: a result that JSON can hold, files by their relative paths, and remarks."""
+    """A job's output for one song: a result that JSON can hold, files by their relative paths, and notes."""
 
     result: Json
     files: dict[str, bytes]
@@ -31,7 +32,7 @@ class Job(Protocol):
         """Return every file that the song of this name may produce."""
 
     def variant(self) -> str | None:
-        """Return what shapes the result beside the manifest's settings. If it changes, the songs are done again."""
+        """Return what else affects the result, beside the manifest's settings. If it changes, the songs are redone."""
 
     def __call__(self, name: str, song: Path, scratch: Path) -> JobOutput: ...
 
@@ -49,9 +50,9 @@ def run_catalogue(
     job: Job,
     manifest: ResumeManifest,
     runner: Callable[[Sequence[Call]], Outcomes],
-    note: Callable[[str], None],
+    note: Note,
 ) -> RunResults:
-    """Run the job on the songs that the manifest does not hold yet. Nothing starts if a file would be destroyed."""
+    """Run the job on the songs that the manifest lacks. Nothing starts if a foreign file is in the way."""
     outcomes, waiting = _plan(songs, job, manifest)
     for name, outcome in outcomes.items():
         if isinstance(outcome, Failure):
@@ -62,7 +63,7 @@ def run_catalogue(
         with closing(runner([partial(job, item.name, songs[item.name]) for item in waiting])) as arrivals:
             for index, output in arrivals:
                 item = waiting[index]
-                outcomes[item.name] = outcome = _keep(item, output, manifest, note)
+                outcomes[item.name] = outcome = _save(item, output, manifest, note)
                 status = f"failed: {outcome.message}" if isinstance(outcome, Failure) else "done"
                 note(f"[{len(outcomes)}/{len(songs)}] {item.name} {status}")
     done = RunResults()
@@ -95,9 +96,7 @@ def _plan(
     return outcomes, waiting
 
 
-def _keep(
-    item: WorkItem, output: JobOutput | Failure, manifest: ResumeManifest, note: Callable[[str], None]
-) -> Json | Failure:
+def _save(item: WorkItem, output: JobOutput | Failure, manifest: ResumeManifest, note: Note) -> Json | Failure:
     if isinstance(output, Failure):
         return output
     for remark in output.notes:

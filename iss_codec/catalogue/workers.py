@@ -54,7 +54,7 @@ def run_locally(tasks: Sequence[Call], jobs: int | None = None) -> Outcomes:
 
 
 def run_isolated(task: Call, threads: int, stop: threading.Event | None = None) -> Any:
-    """Return the task's result or a Failure. A process that dies is replaced; an exception is final."""
+    """Return the task's result or a Failure. The task is retried if its process dies, but not if it raises."""
     stop = stop or threading.Event()
     for _ in range(ATTEMPTS):
         with tempfile.TemporaryDirectory(prefix="iss-worker-", ignore_cleanup_errors=True) as name:
@@ -105,7 +105,7 @@ def attempt(action: Callable[[], Any]) -> Any:
 
 
 def work(name: str) -> None:
-    """Be the process: do the task in the named folder, and leave its outcome there."""
+    """The child process's entry point: run the task pickled in the named folder, and pickle its outcome there."""
     folder = Path(name)
     threading.Thread(target=_leave_with_parent, args=[folder], daemon=True).start()
     (folder / "scratch").mkdir()
@@ -114,9 +114,9 @@ def work(name: str) -> None:
 
 
 def _leave_with_parent(folder: Path) -> None:
-    """Write to the parent's pipe until that fails, as it does once the parent is gone, however it died.
+    """Exit when the parent has died, which a failed write to its pipe shows.
 
-    Waiting in a read would do on POSIX. On Windows it locks the stream, and numpy then hangs while it is imported.
+    A blocking read would do on POSIX. On Windows it locks the stream, and importing numpy then hangs.
     """
     with suppress(OSError):
         while os.write(1, b"."):

@@ -1,4 +1,4 @@
-"""EncodeJob every song under a folder: folders of stems, stem files, or a MUSDB18 tree.
+"""Encode every song under a folder: folders of stems, stem files, or a MUSDB18 tree.
 
 DIR mirrors the tree, with NAME.iss for each song and NAME.mixture.wav for those without a mixture.
 Running the same command again resumes. A song that fails is reported, and the others finish.

@@ -1,4 +1,4 @@
-"""What every command shares: notes, progress bars and the output options."""
+"""What the commands share: notes, progress bars, and the syntax of common options."""
 
 import argparse
 import re
@@ -36,7 +36,7 @@ def _named_path(text: str) -> Path:
 def add_output(
     parser: argparse.ArgumentParser, metavar: str, description: str, required: bool = True, kind: type | None = None
 ) -> None:
-    """Add -o and -f, as `output` and `force`. Unless `kind` reads it, the output is a path, and cannot be "-"."""
+    """Add -o and -f, as `output` and `force`. `kind` converts the output; by default it is a path other than "-"."""
     parser.add_argument(
         "-o", "--output", type=kind or _named_path, metavar=metavar, required=required, help=description
     )
@@ -65,7 +65,7 @@ def progress_bar() -> Iterator[Progress]:
 
 
 def parse_pairs(texts: Iterable[str], option: str, example: str) -> dict[str, float]:
-    """Return each name's number. `off` and `mute` are minus infinity."""
+    """Parse NAME=VALUE,NAME=VALUE, where a name may hold commas and equals signs. `off` and `mute` are -infinity."""
     pairs: dict[str, float] = {}
     for text in texts:
         matches = list(_PAIR.finditer(text))

@@ -12,6 +12,7 @@ explains. A file named - is standard input or output.
 
 import argparse
 import os
+import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -35,32 +36,20 @@ _FORMATS = {
     ".stem.m4a": "stem.mp4",
     **{f".{format}": format for format in ("wav", "flac", "mp3", "m4a", "opus")},
 }
-_OTHER_AUDIO = (
-    ".mp4",
-    ".aac",
-    ".ogg",
-    ".oga",
-    ".aif",
-    ".aiff",
-    ".aifc",
-    ".caf",
-    ".w64",
-    ".wv",
-    ".wma",
-    ".mka",
-    ".webm",
-)
+_OTHER_AUDIO = re.compile(r"\.(mp4|aac|og[ga]|aif[fc]?|caf|w64|wv|wma|mka|webm)")
 MAX_GAIN_DB = 60.0
 
 
 class Destination(NamedTuple):
+    """What -o and --format ask for: files in `folder`, or the one `file`."""
+
     folder: Path
     file: Path | None
     format: str
 
 
 def find_destination(output: str, format: str | None) -> Destination:
-    """A name with an audio suffix is a file in that format, unless it is a folder already or ends with a slash."""
+    """Return the destination. A name with an audio suffix is a file, unless it is a folder or ends with a slash."""
     path = Path(output)
     if output == str(STANDARD_OUTPUT):
         check_standard_output()
@@ -70,7 +59,7 @@ def find_destination(output: str, format: str | None) -> Destination:
     named = next((found for suffix, found in _FORMATS.items() if path.name.lower().endswith(suffix)), None)
     if format == "stem.mp4" and path.suffix.lower() in (".mp4", ".m4a"):
         named = format
-    if named is None and path.suffix.lower() in _OTHER_AUDIO:
+    if named is None and _OTHER_AUDIO.fullmatch(path.suffix.lower()):
         raise IssError(f"cannot write {path}; end its name in .wav, .flac, .mp3, .m4a, .opus or .stem.mp4")
     if named and format not in (None, named):
         raise IssError(f"{path} does not go with --format {format}; change one of them")
@@ -150,7 +139,7 @@ def _tracks(
 
 
 def _split_names(texts: list[str], names: Sequence[str]) -> list[str]:
-    """A comma separates names, unless the text is a stem's whole name."""
+    """Split the texts at commas, except for a text that is a stem's whole name."""
     return [part for text in texts for part in ([text] if text in names else map(str.strip, text.split(",")))]
 
 

@@ -1,4 +1,4 @@
-"""Picks the subcommand, imports only that one, and turns every failure into one line."""
+"""The entry point: it sets up the process, imports only the chosen command, and turns every failure into one line."""
 
 import argparse
 import atexit
@@ -89,7 +89,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _interrupt(number: int, frame: object) -> None:
-    """Stop once. A closing terminal sends SIGHUP twice, and the second must not break into the cleaning up."""
+    """Raise KeyboardInterrupt once. A closing terminal sends SIGHUP twice, and the second must not stop clean-up."""
     for ending in _ENDINGS:
         if signal.getsignal(ending) is _interrupt:
             signal.signal(ending, lambda number, frame: None)
@@ -97,7 +97,7 @@ def _interrupt(number: int, frame: object) -> None:
 
 
 def prepare_process() -> None:
-    """Let any name be printed in any locale, let SIGTERM and SIGHUP clean up as Ctrl-C does, and tune the memory."""
+    """Make the process-wide settings that a library must not: output errors, signals, garbage collection, malloc."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

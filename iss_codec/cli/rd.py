@@ -30,7 +30,7 @@ from iss_codec.report.text import PREDICTED, summary_text
 from iss_codec.support.extras import import_extra
 
 REPORT = WorkItem(name="", source="", key="")
-"""The report's place in the manifest. No song has an empty name."""
+"""The report's item in the resume manifest. No song has an empty name."""
 
 
 def _number(low: float, high: float) -> Callable[[str], float]:
@@ -98,9 +98,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     sweep = _sweep_from(args)
     songs = name_songs(args.songs, note)
-    manifest = ResumeManifest(
-        args.output, "rd", sweep.recorded() | ({} if args.predict else {"score": False}), args.force
-    )
+    settings = sweep.recorded() | ({} if args.predict else {"score": False})
+    manifest = ResumeManifest(args.output, "rd", settings, args.force)
     manifest.check(REPORT, report_paths(songs, metric_keys(sweep.bss_eval, sweep.score)))
     done = run_songs(args, songs, sweep, manifest)
     if done.results:
@@ -109,7 +108,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _sweep_from(args: argparse.Namespace) -> Sweep:
-    """Refuse bad settings and missing libraries now, not after the first song."""
+    """Return the sweep. Bad settings and missing libraries are refused here, before any song is worked on."""
     settings = Settings(profile=args.profile, effort=args.effort, tune=args.tune)
     import_extra("matplotlib")
     return Sweep(

@@ -1,1 +1,1 @@
-"""From what a studio delivers to named stems and their mixture."""
+"""From what a studio delivers to named, aligned stems and their mixture. `song.py` has the whole chain."""

@@ -36,7 +36,7 @@ def count_audio(path: Path) -> int:
 
 @contextmanager
 def unpacked(path: Path) -> Iterator[Path]:
-    """Yield a folder with the archive's files. Of a file that is not audio it has only the first bytes."""
+    """Yield a temporary folder with the archive's files. A file that is not audio is cut to its first bytes."""
     with scratch_folder(path.parent) as scratch:
         folder = scratch / path.name
         folder.mkdir()
@@ -89,7 +89,7 @@ def _entries(path: Path, archive: zipfile.ZipFile) -> dict[Path, zipfile.ZipInfo
 
 
 def _name(entry: zipfile.ZipInfo) -> str:
-    """macOS and Linux write UTF-8 without saying so, and some Windows programs write backslashes."""
+    """Return the entry's path. macOS and Linux write UTF-8 without its flag, and some Windows tools backslashes."""
     name = entry.filename
     if not entry.flag_bits & _UTF_8:
         with suppress(UnicodeError):
@@ -98,7 +98,7 @@ def _name(entry: zipfile.ZipInfo) -> str:
 
 
 def _unpack(path: Path, archive: zipfile.ZipFile, entry: zipfile.ZipInfo, target: Path) -> None:
-    """zipfile gives no more than the size that an entry states, and checks its CRC at the end."""
+    """Write one entry to `target`. zipfile stops at the entry's declared size, and checks its CRC at the end."""
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         with archive.open(entry) as source, target.open("xb") as file:

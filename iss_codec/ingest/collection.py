@@ -1,4 +1,4 @@
-"""Finding the songs of a catalogue, naming them, and reading one whole."""
+"""Finding the songs of a catalogue, and naming them."""
 
 import math
 import re
@@ -18,10 +18,11 @@ from iss_codec.support.progress import Note, unheard
 _SAME_SECONDS = 0.2
 """How far the lengths of one song's stems differ after a codec has padded them."""
 _LEAD_IN_SECONDS = 15
+"""How far a master's length may differ from its stems'."""
 
 
 def song_files(song: Path) -> list[Path]:
-    """Return every file that can bear on the song."""
+    """Return every file whose content can affect how the song is read."""
     if not song.is_dir():
         return [song]
     listing = list_folder(song).inner()
@@ -33,7 +34,7 @@ def name_songs(roots: Sequence[Path], note: Note = unheard) -> dict[str, Path]:
     """Return the absolute path of each song at or under the roots, by a distinct name that is a safe relative path.
 
     A song is named by its path below its root, as in "train/Title". Names that would clash get more of their paths.
-    `note` hears of the audio that belongs to no song.
+    `note` is told of the audio that belongs to no song.
     """
     found: dict[Path, tuple[Path, Path]] = {}
     for root in (Path(abspath(root)) for root in roots):  # noqa: PTH100, since links keep the names they were given
@@ -68,7 +69,7 @@ def _name(song: Path, base: Path) -> str:
 
 
 def find_songs(root: Path, note: Note = unheard) -> list[Path]:
-    """Return the song folders, archives and multitrack files at or under `root`, and name the audio in none of them."""
+    """Return the song folders, archives and multitrack files at or under `root`, and note the audio outside them."""
     if not root.is_dir():
         return [root] if is_packed(root) else []
     return list(_songs(list_folder(root), note))

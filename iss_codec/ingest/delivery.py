@@ -1,4 +1,4 @@
-"""One recording in a delivery, before it is known whether it is a stem, the mixture or neither."""
+"""A delivery and its tracks, before it is known which are stems, which is the mixture and which are neither."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -8,10 +8,10 @@ from iss_codec.support.signal import Signal
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    """A file, a track of a file, or a left and a right one joined.
+    """An audio file, one stream of a multitrack file, or a left and a right one joined.
 
-    `label` is what messages call it, and `folder` the subfolder it lies in, or "". `start` is its second on the
-    timeline, if it states one. `is_whole_file` tells whether opening some file gives just this audio.
+    `label` is what messages call it, and `folder` the subfolder it lies in, or "". `start` is its time reference in
+    seconds, if it has one. `is_whole_file` tells whether opening some file gives just this audio.
     """
 
     name: str
@@ -23,17 +23,17 @@ class Track:
     is_whole_file: bool = True
     is_pair: bool = False
     is_first: bool = False
-    """The first track of a file, where a master usually is."""
+    """Whether it is the first stream of its file, where a master usually is."""
     halves: tuple["Track", ...] = ()
-    """The left and the right track, if their names leave it open that they are two parts."""
+    """The left and the right track, if by their names they could also be two separate parts."""
 
 
 @dataclass
 class Delivery:
-    """The tracks, the mixture if it is named as such, the files behind them, and what there is to say.
+    """The tracks, the mixture once it is known, the files that were opened, and notes for the user.
 
     With `all_stems`, the user or the format has said that every track is a stem. With `is_multitrack`, the tracks
-    are the tracks of one file. `presumed` is a track that only the file's name makes the mixture.
+    come from one file. `presumed` is a track that is taken for the mixture only because the file is named *.stem.mp4.
     """
 
     tracks: list[Track]

@@ -1,4 +1,4 @@
-"""Telling the audio in a folder from its ignored, without listening to it."""
+"""Listing a folder's audio files and the files to ignore, by names and headers alone."""
 
 import re
 from contextlib import suppress
@@ -16,7 +16,7 @@ from iss_codec.support.names import fold
 
 @dataclass(eq=False)
 class Listing:
-    """A folder's audio files, its whole songs in one file, its subfolders with either, and why the rest is ignored."""
+    """A folder's audio files, its `packed` whole songs, its subfolders with either, and why the rest is ignored."""
 
     path: Path
     audio: list[Path] = field(default_factory=list)
@@ -33,7 +33,7 @@ class Listing:
         return [path for folder in self.walk() for path in folder.audio]
 
     def inner(self) -> "Listing":
-        """Step into folders that only wrap one other folder."""
+        """Return the first folder, from this one down, that holds more than a single subfolder."""
         return self.children[0].inner() if len(self.children) == 1 and not self.audio + self.packed else self
 
     def has_several_songs(self) -> bool:
@@ -50,7 +50,7 @@ class Listing:
 
 
 def list_folder(path: Path, above: tuple[Path, ...] = ()) -> Listing:
-    """Sort a folder's entries, and those of its subfolders. A link back to a folder `above` is not followed."""
+    """Classify a folder's entries, and those of its subfolders. A link back to a folder `above` is not followed."""
     listing, above = Listing(path), (*above, path.resolve())
     for entry in sorted(path.iterdir(), key=lambda entry: (fold(bare_name(entry)), entry.name)):
         try:
@@ -91,12 +91,12 @@ def is_packed(path: Path) -> bool:
 
 
 def _is_generic(name: str) -> bool:
-    """Such names repeat between the groups of one song."""
+    """Tell whether a name is like "take 1" or "L", which may repeat between the subfolders of one song."""
     return re.fullmatch(r"(take|track|audio|l|r|left|right)?[\W\d_]*", name) is not None
 
 
 def _sort_file(listing: Listing, path: Path) -> None:
-    """What is named like audio is never passed over for being unreadable: opening it reports the cause."""
+    """Add a file to the listing. An unreadable one counts as audio, so that opening it later reports the cause."""
     try:
         if reason := earlier_output(path) or _reason_to_ignore(path):
             listing.ignored[path] = reason

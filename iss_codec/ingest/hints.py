@@ -1,4 +1,4 @@
-"""What names suggest. A hint lowers the bar that the audio has to clear, and never decides against it."""
+"""What the names of files and folders suggest. A hint relaxes a threshold on the audio, and never overrules it."""
 
 import re
 
@@ -42,6 +42,7 @@ def names_a_mixture(name: str) -> bool:
 
 
 def names_a_sum(name: str) -> bool:
+    """Tell whether the name suggests a submix, a bus or a full mix."""
     return bool(_SUMS.search(_words(name)) or _MIXES.search(_words(name)))
 
 
@@ -56,6 +57,7 @@ def names_a_layer(name: str) -> bool:
 
 
 def names_leftovers(folder: str) -> bool:
+    """Tell whether the name suggests old or unused material, such as backups and takes."""
     return bool(_STALE.search(_words(folder)))
 
 
@@ -72,7 +74,7 @@ def names_a_group(folder: str) -> bool:
 
 
 def release_rank(name: str, label: str) -> tuple[bool, bool, bool, bool]:
-    """Order versions of one mix: the highest is the likeliest to be the one that listeners get."""
+    """Return a sort key for versions of one mix: (not a premaster, named a master, lossless, named a mix)."""
     words = _words(name).split()
     is_early = any(word in ("pre", "premaster", "unmastered", "rough", "ref", "reference") for word in words)
     return not is_early, "master" in words or "mastered" in words, not _LOSSY.search(label), names_a_mixture(name)

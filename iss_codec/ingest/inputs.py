@@ -1,4 +1,4 @@
-"""From the paths that a user gives to open tracks of audio, by names and formats alone."""
+"""Opening the paths that a user gives as the tracks of a delivery, by names and formats alone."""
 
 from collections.abc import Sequence
 from contextlib import ExitStack
@@ -17,7 +17,7 @@ from iss_codec.support.errors import IssError
 from iss_codec.support.limits import MAX_STEMS
 
 MAX_FILES = 3 * MAX_STEMS
-"""With those in subfolders."""
+"""The most audio files in a song's folder and its subfolders together."""
 
 
 def open_inputs(
@@ -63,7 +63,7 @@ def files_to_open(listing: Listing, has_mixture: bool = False) -> tuple[list[Pat
 
 
 def _spare_folders(listing: Listing, folders: list[Listing]) -> list[Listing]:
-    """Return the subfolders that can go unopened: leftovers first, and beside stems all others, the fullest first."""
+    """Return the subfolders to skip if there are too many files: old takes first, then the fullest others."""
     stale = [each for each in folders[1:] if names_leftovers(str(each.path.relative_to(listing.path)))]
     spare = [each for each in folders[1:] if each.audio and (each in stale or len(listing.audio) > 1)]
     return sorted(spare, key=lambda each: (each not in stale, -len(each.audio)))
@@ -157,7 +157,7 @@ def _open(pool: FilePool, path: Path, label: str, folder: str = "") -> Track:
 
 
 def _open_whole(pool: FilePool, path: Path, label: str, folder: str) -> Track:
-    """Read a file to its end, so that a fault in what may be an old take comes to light while it can be left out."""
+    """Open a file and read it to its end, so that a damaged old take is left out now and cannot fail the encode."""
     track = _open(pool, path, label, folder)
     for start in range(0, track.signal.length, 1 << 18):
         track.signal.read(start, start + (1 << 18))

@@ -1,4 +1,4 @@
-"""Finding the mixture, and the submixes, among tracks that come without one."""
+"""Finding the mixture, and the submixes, among tracks of which none is declared to be the mixture."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -9,7 +9,7 @@ from iss_codec.ingest import hints
 from iss_codec.ingest.analysis.delays import CLEAR_SCORE
 from iss_codec.ingest.analysis.excerpts import Excerpts, choose_starts
 from iss_codec.ingest.analysis.regression import Regression
-from iss_codec.ingest.analysis.subbands import BandSpectra, SubbandSummary, best_delay, delay_scores, transform_size
+from iss_codec.ingest.analysis.subbands import BandSpectra, SubbandSummary, delay_scores, peak_lag, transform_size
 from iss_codec.ingest.analysis.sums import adds_up, cancels, find_sums, has_own_passage, pairwise_shares
 from iss_codec.ingest.delivery import Track
 from iss_codec.ingest.timeline import Timeline
@@ -18,11 +18,11 @@ _CODEC_DELAY_SECONDS = 0.06
 _PROCESSING = 0.1
 """The share of a submix that mastering may leave unexplained."""
 _DELAY_RANGE_SECONDS = 0.0015
-"""A mix has its tracks at one delay. A microphone in the room hears each player at another."""
+"""How far the tracks' delays may differ in a mix. In a room microphone, each player has another delay."""
 
 
 def find_master(tracks: Sequence[Track], timeline: Timeline) -> tuple[int | None, dict[int, list[int]]]:
-    """Return the index of the mixture or, if there is none, each submix's with those of its parts."""
+    """Return the mixture's index and {}, or else None and the indices of each submix's parts by its own index."""
     audible = [index for index, summary in enumerate(timeline.summaries(tracks)) if summary.rms]
     if len(audible) < 2:
         return None, {}
@@ -47,9 +47,9 @@ def find_master(tracks: Sequence[Track], timeline: Timeline) -> tuple[int | None
 
 
 def is_submix(tracks: Sequence[Track], fit: Regression, verify: bool = True) -> bool:
-    """Tell whether the target adds nothing to its parts. Its name, or lying apart from them, excuses processing.
+    """Tell whether the target is a sum of its parts. One named a sum, or in a subfolder, may also be processed.
 
-    Any other is verified over the whole song, since a real stem may double two others in all but one passage.
+    With `verify`, any other is checked over the whole song, since a stem may double two others in all but one passage.
     """
     track = tracks[fit.target]
     if is_version(tracks, fit):
@@ -62,7 +62,7 @@ def is_submix(tracks: Sequence[Track], fit: Regression, verify: bool = True) -> 
 
 
 def is_version(tracks: Sequence[Track], fit: Regression) -> bool:
-    """Tell whether the target is an a cappella or an instrumental made of stems that are there, be it only one."""
+    """Tell whether the target is named an a cappella or an instrumental, and consists of one or more of the parts."""
     if not hints.names_a_version(tracks[fit.target].name):
         return False
     names = [tracks[part].name for part in fit.present]
@@ -80,7 +80,7 @@ def _is_any_sum(tracks: Sequence[Track], fit: Regression) -> bool:
 
 
 def _is_master(tracks: Sequence[Track], fit: Regression) -> bool:
-    """A master holds the other tracks. The less its name says so, the better they must explain it."""
+    """Tell whether the target contains the other tracks. The less its name says so, the better they must fit it."""
     track = tracks[fit.target]
     if hints.names_leftovers(track.folder) or cancels(fit) or not fit.present:
         return False
@@ -108,7 +108,7 @@ def _is_master(tracks: Sequence[Track], fit: Regression) -> bool:
 
 
 def _missing_parts(fit: Regression, wanted: Sequence[int]) -> set[int]:
-    """Return the wanted parts that the target lacks. An old mix or a copy, which has them too, must not hide them."""
+    """Return the wanted parts that the target lacks, after a refit without the mixes and copies that can mask them."""
     if not (hidden := set(wanted) - set(fit.present)):
         return hidden
     covers = pairwise_shares(fit.excerpts, fit.parts)[np.isin(fit.parts, list(hidden))].max(axis=0) > 0.3
@@ -117,7 +117,7 @@ def _missing_parts(fit: Regression, wanted: Sequence[int]) -> set[int]:
 
 
 def _delays(fit: Regression) -> list[float]:
-    """Return the seconds by which the target has each of its parts late."""
+    """Return the delay in seconds of each part that is present in the target."""
     shifts, rate = fit.excerpts.shifts, fit.excerpts.summaries[0].signal.rate
     return [(shifts[part] - shifts[fit.target]) / rate for part in fit.present]
 
@@ -127,7 +127,7 @@ def _rank(track: Track) -> tuple[bool, ...]:
 
 
 def _placements(tracks: Sequence[Track], timeline: Timeline, named: Sequence[int]) -> Iterator[Excerpts]:
-    """Yield the tracks as each likely master has them, if that moves any, and then as they lie."""
+    """Yield excerpts of the tracks aligned to each likely master, where that moves any, and then of them unmoved."""
     summaries = timeline.summaries(tracks)
     for index in dict.fromkeys([*named[:2], *_most_like_the_rest(summaries)]):
         found = timeline.place(tracks[index], [*tracks[:index], *tracks[index + 1 :]]).excerpts
@@ -138,7 +138,7 @@ def _placements(tracks: Sequence[Track], timeline: Timeline, named: Sequence[int
 
 
 def _most_like_the_rest(summaries: Sequence[SubbandSummary]) -> list[int]:
-    """Return the track that best matches the sum of the others, and the next if it does so at some delay."""
+    """Return the track that best correlates with the sum of the others, and the runner-up if its delay is not 0."""
     size = transform_size(summaries)
     total = np.zeros((len(summaries[0].bands), size), np.complex64)
     for summary in summaries:
@@ -149,5 +149,5 @@ def _most_like_the_rest(summaries: Sequence[SubbandSummary]) -> list[int]:
         rest[:, : summary.bands.shape[1]] -= summary.bands
         scores = delay_scores(BandSpectra(summary.bands, size), BandSpectra(rest, size))
         if scores.max() > 3 * CLEAR_SCORE:
-            matches.append((scores.max(), best_delay(scores, 1), index))
+            matches.append((scores.max(), peak_lag(scores), index))
     return [index for rank, (_, delay, index) in enumerate(sorted(matches, reverse=True)[:2]) if delay or not rank]

@@ -41,17 +41,15 @@ def _is_multiplexed(path: Path) -> bool:
 
 
 def open_tracks(pool: FilePool, path: Path) -> Delivery:
-    """Open every stream. A stem file's first is its master; in any other file the audio has to show that."""
+    """Open every track. A stem file's first is its master; in any other file, role assignment looks for one."""
     from iss_codec.audio.ffmpeg import list_tracks, open_track
 
     container, has_master = str(container_of(path)), is_stem_file(path)
     streams = list_tracks(path, container)
-    if len(streams) < 2:
+    if (count := len(streams)) < 2:
         raise IssError(f"{path} has no stem tracks after its master; export it again as a stem file")
-    if len(streams) > MAX_TRACKS:
-        raise IssError(
-            f"{path} has {len(streams)} tracks and the limit is {MAX_STEMS} stems; mix some of them together"
-        )
+    if count > MAX_TRACKS:
+        raise IssError(f"{path} has {count} tracks and the limit is {MAX_STEMS} stems; mix some of them together")
     manifest = read_manifest(path) if has_master else None
     labels = dict(enumerate(manifest or [], 1))
     earliest, tracks = min(stream.start for stream in streams), []

@@ -10,9 +10,9 @@ from iss_codec.support.names import as_utf8, check_names, distinct, fold
 
 
 def name_stems(tracks: Sequence[Track], is_multitrack: bool, notes: list[str]) -> list[str]:
-    """Name files after themselves, and after their subfolders too where that tells them apart.
+    """Return distinct names: each file's own, with its subfolder's where two would clash. Refuse any clash left.
 
-    The titles of tracks cannot be edited easily, so missing and equal ones are numbered and not refused.
+    The titles in a multitrack file are hard to edit, so missing and equal ones are numbered instead.
     """
     names = [_spell(track, notes) for track in tracks]
     if is_multitrack:

@@ -1,4 +1,4 @@
-"""Putting into words how the stems relate to the mixture, and what was done to each."""
+"""The notes for the user: how the stems relate to the mixture, and how each was converted."""
 
 import math
 from collections import Counter, defaultdict
@@ -18,7 +18,7 @@ _ONE_GAIN_DB = 1.0
 
 
 def describe_relation(mixture: str, names: Sequence[str], fit: Regression) -> list[str]:
-    """Return a line on delay, level and what is unexplained, and warnings of what is absent. A plain sum has none."""
+    """Return a line on delay, level and residual, and warnings of absent stems and edits. A plain sum gets none."""
     audible = [part for part in fit.parts if fit.excerpts.rms[part]]
     if audible and fit.is_unrelated:
         return [
@@ -47,7 +47,7 @@ def describe_relation(mixture: str, names: Sequence[str], fit: Regression) -> li
 def describe_conversions(
     names: Sequence[str], stems: Sequence[Signal], starts: Sequence[float], shape: tuple[int, int, int]
 ) -> list[str]:
-    """Return a line for each stem that changes on its way to the song's shape. Those that change alike share one."""
+    """Return a line for each set of stems that is converted alike to `shape`: rate, channels and length."""
     groups = defaultdict[str, list[str]](list)
     for name, stem, start in zip(names, stems, starts, strict=True):
         if changes := ", ".join(_conversions(stem, start, *shape)):
@@ -92,7 +92,7 @@ def _levels(names: Sequence[str], fit: Regression) -> list[str]:
     decibels = 10 * np.log10(np.mean(gains**2, axis=0) + 1e-20)
     usual = float(np.average(decibels, weights=fit.shares[fit.present] + 1e-20))
     changes = []
-    if np.ptp(decibels) > _ONE_GAIN_DB + 20 * math.sqrt(fit.flat_residual):  # An equaliser favours some stems.
+    if np.ptp(decibels) > _ONE_GAIN_DB + 20 * math.sqrt(fit.flat_residual):  # An equaliser widens the range too.
         changes.append(f"at gains from {decibels.min():+.1f} to {decibels.max():+.1f} dB")
     elif abs(usual) >= max(_NOTABLE_DB, np.ptp(decibels) / 4):
         about = "about " if np.ptp(decibels) > _ONE_GAIN_DB else ""

@@ -1,4 +1,4 @@
-"""Giving each track of a delivery its role, and each stem its place, by listening to them."""
+"""Role assignment: deciding from the audio which track is the mixture and which are stems, and aligning the stems."""
 
 from collections import Counter
 from dataclasses import replace
@@ -24,7 +24,7 @@ def usual_rate(delivery: Delivery) -> int:
 
 
 def check_presumed_mixture(delivery: Delivery, timeline: Timeline) -> None:
-    """Take a presumed master for a stem if it does not hold the other tracks."""
+    """Make the presumed master a stem if it does not contain the other tracks."""
     if (
         (first := delivery.presumed)
         and first is delivery.mixture
@@ -36,7 +36,7 @@ def check_presumed_mixture(delivery: Delivery, timeline: Timeline) -> None:
 
 
 def find_mixture(delivery: Delivery, timeline: Timeline) -> None:
-    """Make one track the mixture if it is that. If none is, leave out the submixes and what may not belong."""
+    """Make the track that contains the others the mixture. With none, leave out submixes and unverifiable tracks."""
     tracks = list(delivery.tracks)
     master, submixes = find_master(tracks, timeline) if len(tracks) > 1 else (None, {})
     if delivery.all_stems:
@@ -60,7 +60,7 @@ def find_mixture(delivery: Delivery, timeline: Timeline) -> None:
 
 
 def place_stems(delivery: Delivery, mixture: Track, timeline: Timeline) -> Regression:
-    """Leave out what is no stem of the mixture. Return its regression on the rest, each where the mixture has it."""
+    """Leave out the tracks that are not stems of the mixture, and return its regression on the others, aligned."""
     fit = timeline.place(mixture, delivery.tracks)
     if fit.is_unrelated:
         fit = _try_other_speed(delivery, mixture, timeline) or fit
@@ -74,7 +74,7 @@ def place_stems(delivery: Delivery, mixture: Track, timeline: Timeline) -> Regre
 
 
 def _try_other_speed(delivery: Delivery, mixture: Track, timeline: Timeline) -> Regression | None:
-    """Stems whose headers state the wrong rate last too long or too short by the ratio of two common rates."""
+    """Retry at the rate that makes the stems as long as the mixture, in case their headers state a wrong one."""
     longest = max((track.signal for track in delivery.tracks), key=lambda signal: signal.length / signal.rate)
     seconds = mixture.signal.length / mixture.signal.rate
     rate = min({*_RATES, longest.rate, timeline.rate}, key=lambda rate: abs(longest.length / rate - seconds))
@@ -94,7 +94,7 @@ def _try_other_speed(delivery: Delivery, mixture: Track, timeline: Timeline) -> 
 
 
 def _split_doubles(delivery: Delivery, mixture: Track, timeline: Timeline, fit: Regression) -> Regression:
-    """Take apart the pairs that the mixture does not have as one stereo stem. It would then be ill explained."""
+    """Split the joined pairs that the mixture has as two mono parts and not as one stereo stem. Return the new fit."""
     if not any(track.halves for track in delivery.tracks) or fit.flat_residual < 1e-4:
         return fit
     halves = {

@@ -1,4 +1,4 @@
-"""Deciding which tracks are stems, once the mixture is known or known to be absent."""
+"""Stem selection: finding the submixes, copies and old takes among the tracks, once the mixture is known or absent."""
 
 from collections.abc import Sequence
 from functools import cache, partial
@@ -15,9 +15,10 @@ _SAME_AUDIO = 0.995
 _LOSSY_COPY = 0.9
 _RELATED = 0.1
 _MIN_UNIQUE_GAIN = 0.3
-"""The gain in the mixture that a track in a subfolder needs if it shares audio with another, like an earlier edit.
+"""The relative gain that a subfolder's track needs in the mixture if it shares audio with another, as an edit does.
 
-It rises to twice this with the share, since the little that a near copy has of its own gives a noisy gain."""
+It doubles as the shared part grows, since the small unique part of a near copy gives a noisy estimate.
+"""
 
 
 def sum_of(tracks: Sequence[Track], parts: Sequence[int]) -> str:
@@ -32,9 +33,10 @@ def listed(names: Sequence[str]) -> str:
 
 
 def find_non_stems(tracks: Sequence[Track], fit: Regression) -> dict[int, str]:
-    """Return, by index, why tracks are no stems of the mixture that `fit` regresses on all of them.
+    """Return, by index, why tracks are not stems of the mixture. `fit` is the mixture's regression on all of them.
 
-    Sums hide where their parts belong. So if there are any, place the rest anew and ask again.
+    A submix explains its parts' audio, so their delays cannot be found beside it. Submixes and copies are therefore
+    returned first, and the caller aligns the other tracks again and repeats the call until it returns nothing.
     """
     audible = [index for index in fit.parts if fit.excerpts.rms[index]]
     reasons: dict[int, str] = {}
@@ -48,7 +50,7 @@ def find_non_stems(tracks: Sequence[Track], fit: Regression) -> dict[int, str]:
 
 
 def find_unverifiable(tracks: Sequence[Track]) -> dict[int, str]:
-    """Without a mixture nothing shows what belongs, so subfolders count only if the top level has no song."""
+    """Return, by index, why tracks in subfolders are left out of a song that has no mixture to test them against."""
     has_song = sum(not track.folder for track in tracks) >= 2
     has_current = not all(hints.names_leftovers(track.folder) for track in tracks)
     return {
@@ -59,7 +61,7 @@ def find_unverifiable(tracks: Sequence[Track]) -> dict[int, str]:
 
 
 def are_two_parts(fit: Regression, left: int, right: int) -> bool:
-    """Tell whether the mixture has two mono tracks anywhere but at its left and right, as with a doubled guitar."""
+    """Tell whether two mono tracks are distinct and not panned hard left and right, as with a doubled guitar."""
     if (
         len(fit.gains) < 2
         or not {left, right} <= set(fit.present)
@@ -71,7 +73,7 @@ def are_two_parts(fit: Regression, left: int, right: int) -> bool:
 
 
 def _is_redundant(tracks: Sequence[Track], mixture: Regression, copies: Sequence[int], fit: Regression) -> bool:
-    """Tell whether the target is a submix or another copy of the mixture, and the mixture has no need of it."""
+    """Tell whether the target is a submix or a copy of the mixture, and the mixture is explained without it."""
     wanted = [part for part in fit.parts if not tracks[part].folder] or fit.parts
     is_copy = fit.target in copies and fit.residual < 0.98 and not cancels(fit) and len(fit.present) >= len(wanted) / 2
     if is_copy and not hints.names_a_mixture(tracks[fit.target].name):  # It may be a stem that drowns the others.
@@ -97,9 +99,9 @@ def _completes(mixture: Regression, parts: list[int], extra: int) -> bool:
 
 
 def _duplicates(tracks: Sequence[Track], fit: Regression, members: list[int]) -> dict[int, str]:
-    """Find copies in other folders, or named as a version, of what the mixture holds only once.
+    """Return the tracks that copy one in another folder, or are named as a sum, where the mixture has it only once.
 
-    Between folders of equal standing, such as dry and wet tracks, the one that explains the mixture better wins.
+    Between folders of equal rank, such as dry and wet tracks, the one that explains the mixture better is kept.
     """
 
     @cache
@@ -107,12 +109,12 @@ def _duplicates(tracks: Sequence[Track], fit: Regression, members: list[int]) ->
         inside = [index for index in members if tracks[index].folder in ("", folder)]
         return round(10 * np.log10(Regression(fit.excerpts, fit.target, inside).residual))
 
-    def doubt(index: int) -> tuple[int, ...]:
+    def rank(index: int) -> tuple[int, ...]:
         name, folder = tracks[index].name, tracks[index].folder
         is_lossy = not hints.release_rank(name, tracks[index].label)[2]
         return bool(folder), hints.names_leftovers(folder), hints.names_a_sum(name), is_lossy, misfit_db(folder)
 
-    members = sorted(members, key=doubt)
+    members = sorted(members, key=rank)
     shares, copies = pairwise_shares(fit.excerpts, members), {}
     for later, index in enumerate(members):
         for earlier, original in enumerate(members[:later]):
@@ -133,7 +135,7 @@ def _duplicates(tracks: Sequence[Track], fit: Regression, members: list[int]) ->
 
 
 def _absent(tracks: Sequence[Track], fit: Regression) -> dict[int, str]:
-    """Find the tracks in subfolders that the mixture does not hold."""
+    """Return the tracks in subfolders that the mixture does not contain."""
     members = fit.parts
     optional = [index for index in members if tracks[index].folder]
     if not optional:
@@ -144,7 +146,7 @@ def _absent(tracks: Sequence[Track], fit: Regression) -> dict[int, str]:
         for index, share, gain in zip(members, shares, fit.unique_gains, strict=True)
         if index in fit.present and (share < _RELATED or gain > _MIN_UNIQUE_GAIN * (1 + share))
     }
-    if optional == members:  # There is no top level, so a folder that is mostly held is the song's, and stays whole.
+    if optional == members:  # With no top level, a folder whose tracks are mostly present is kept whole.
         for folder in {tracks[index].folder for index in members}:
             inside = {index for index in members if tracks[index].folder == folder}
             is_main = len(inside & kept) >= len(inside) / 2 or not fit.present

@@ -1,4 +1,4 @@
-"""Opening a song's stems and mixture as signals with one rate, timeline and channel count."""
+"""Opening a song: its inputs are opened, given roles, aligned and converted to one rate, length and channel count."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -40,7 +40,7 @@ class Plan:
 
 @dataclass(frozen=True)
 class Song:
-    """Stems with their names and colours (0xRRGGBB), how they were arrived at, and the files that were read."""
+    """Stems with their names and colours (0xRRGGBB), the mixture if there is one, and the files that were read."""
 
     names: list[str]
     colours: list[int | None]
@@ -51,7 +51,7 @@ class Song:
 
     @property
     def notes(self) -> list[str]:
-        """All that the user should hear."""
+        """Every message for the user."""
         return [*(f"skipped {each}" for each in self.plan.left_out), *self.plan.remarks]
 
 
@@ -71,8 +71,8 @@ class LoadedSong:
 def open_song(paths: Sequence[Path], mixture: Path | None = None, relate: bool = True) -> Iterator[Song]:
     """Open one folder, archive or multitrack file, or a list of audio files.
 
-    The mixture sets the rate, channels and timeline. Without one, each is the largest among the stems. Without
-    `relate` the audio is not consulted: every file at the top level is a stem, and stays where it says it is.
+    The mixture sets the rate, channels and length. Without one, each is the largest among the stems. Without `relate`
+    the audio is not analysed: every file at the top level is a stem, and starts at its time reference.
     """
     with ExitStack() as resources:
         pool = FilePool(resources)
@@ -84,7 +84,7 @@ def open_song(paths: Sequence[Path], mixture: Path | None = None, relate: bool =
 
 @contextmanager
 def song_from(stems: Mapping[str, Signal], mixture: Signal | None) -> Iterator[Song]:
-    """Put named stems on the mixture's timeline. All stay stems."""
+    """Align named stems with the mixture and convert them to its format. None is left out."""
     tracks = [Track(name, name, signal) for name, signal in stems.items()]
     delivery = Delivery(tracks, Track("", "the mixture", mixture) if mixture else None, all_stems=True)
     with ExitStack() as resources:
@@ -103,6 +103,7 @@ def load_song(path: Path, mixture: Path | None = None, relate: bool = True) -> L
 
 
 def _arrange(resources: ExitStack, pool: FilePool, delivery: Delivery, relate: bool, place: Path | str) -> Song:
+    """Assign roles, align and name the stems, and convert them. `place` is what errors call the delivery."""
     apply_time_references(delivery)
     timeline = Timeline(pool, usual_rate(delivery))
     if relate:

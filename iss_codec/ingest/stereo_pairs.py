@@ -26,7 +26,7 @@ _STYLES = (
 
 
 def join_stereo_pairs(tracks: list[Track], only_sure: bool) -> list[Track]:
-    """Return the tracks with each mono pair as one, in the place of its first half."""
+    """Return the tracks with each left and right mono pair joined. `only_sure` joins only NAME.L and NAME.R."""
     for style in (_SURE,) if only_sure else _STYLES:
         groups = defaultdict[tuple[str, str], list[tuple[str, str, Track]]](list)
         for track in tracks:

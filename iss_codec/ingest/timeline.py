@@ -1,4 +1,4 @@
-"""Putting files where their time references say."""
+"""Putting tracks on one timeline: at the starts that their time references give, and at one sample rate."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,27 +17,26 @@ _LONGEST_GAP_SECONDS = 600
 
 
 def apply_time_references(delivery: Delivery) -> None:
-    """Count each track's start from the earliest among those that share its timeline. One without any starts at 0."""
-    stamped = sorted((track for track in delivery.tracks if track.start is not None), key=_stated_start)
+    """Make each track's start relative to the earliest in its group. A track without a time reference starts at 0."""
+    stamped = sorted((track for track in delivery.tracks if track.start is not None), key=_start)
     origins: dict[Track, float] = {}
     origin, end, overlaps = 0.0, -float("inf"), False
     for track in stamped:
-        overlaps |= _stated_start(track) < end
-        if _stated_start(track) > end + _LONGEST_GAP_SECONDS:
-            origin = _stated_start(track)
-        origins[track], end = origin, max(end, _stated_start(track) + _seconds(track))
+        overlaps |= _start(track) < end
+        if _start(track) > end + _LONGEST_GAP_SECONDS:
+            origin = _start(track)
+        origins[track], end = origin, max(end, _start(track) + _seconds(track))
     if len(stamped) > 1 and not overlaps and len(set(map(_seconds, stamped))) == 1:
         delivery.notes.append("ignored the time references: they would put files of one length one after another")
         origins = {}
     elif len(set(origins.values())) > 1:
         delivery.notes.append("the time references lie far apart, so each group of files is taken to start at 0")
     delivery.tracks = [
-        replace(track, start=_stated_start(track) - origins[track] if track in origins else 0.0)
-        for track in delivery.tracks
+        replace(track, start=_start(track) - origins[track] if track in origins else 0.0) for track in delivery.tracks
     ]
 
 
-def _stated_start(track: Track) -> float:
+def _start(track: Track) -> float:
     return track.start or 0.0
 
 
@@ -46,7 +45,7 @@ def _seconds(track: Track) -> float:
 
 
 class Timeline:
-    """Resamples and summaries a track once, however often it is asked for."""
+    """Tracks at one sample rate, ready to be compared. It caches resampled audio, summaries and the last alignment."""
 
     def __init__(self, pool: FilePool, rate: int) -> None:
         self.pool, self.rate = pool, rate
@@ -67,7 +66,7 @@ class Timeline:
         return self._signals[track]
 
     def start(self, track: Track) -> int:
-        """Return the sample at which the track says that it starts."""
+        """Return the track's time reference in samples."""
         return round((track.start or 0) * self.rate)
 
     def summaries(self, tracks: Sequence[Track]) -> list[SubbandSummary]:
@@ -79,7 +78,7 @@ class Timeline:
         return [self._summaries[track] for track in tracks]
 
     def place(self, mixture: Track, tracks: Sequence[Track]) -> Regression:
-        """Return the mixture's regression on the tracks, each moved to where the mixture has it."""
+        """Return the mixture's regression on the tracks, each at its estimated delay."""
         if (key := (mixture, *tracks)) not in self._placed:
             self._placed.clear()  # Only the last is kept, since it holds excerpts of every track.
             whole, *parts = self.summaries(key)

@@ -1,1 +1,1 @@
-"""The way from the stems as delivered to the stems as they sound in the master, and fitting it."""
+"""Mastered stems: a model of how the master was made from the stems, which the encoder fits and a decoder applies."""

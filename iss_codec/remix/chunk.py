@@ -1,4 +1,7 @@
-"""The header chunk that says how the master was made from the stems."""
+"""The header's mastering chunk: its parameters as transmitted, their time-frequency grid, its writer and its reader.
+
+Sizes: J stems, C channels, K knots in frequency, T frames in the song.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,9 +16,9 @@ MIN_OCTAVES, MAX_OCTAVES = -40, 23
 FADER_UNIT = 32
 MAX_FADER = 255
 REGULARISATIONS = (None, 30.0, 10.0, 1.0)
-"""How strongly a band's gain is held at 1 where the stems leave something unexplained. None holds it there."""
+"""How strongly unexplained energy pulls a band's short-time gain towards 1. None fixes the gain at 1."""
 RESIDUAL_LIMITS = (0.0, 0.01, 0.1, 1.0)
-"""The power, relative to the stems' own, up to which what is left over belongs to the stems."""
+"""The power, relative to the stems', up to which the residual is shared among the stems in full."""
 MAX_CHUNK_BYTES = 1 << 18
 _CHOICE_BITS, _OCTAVE_BITS, _SIZE_ORDER = 2, 6, 1
 _END = 1
@@ -23,18 +26,18 @@ _END = 1
 
 @dataclass(frozen=True)
 class MasterGrid:
-    """Lengths in samples, which keep about the same duration at every sample rate."""
+    """The hops and knots of the mastering chain, which keep about the same duration and frequency at every rate."""
 
     rate: int
 
     @property
     def short_hop(self) -> int:
-        """From 4 to 8 ms: of the transform in which limiters are dynamic."""
+        """The hop of the transform in which dynamics are estimated: 4 to 8 ms."""
         return 1 << (self.rate // 125).bit_length() - 1
 
     @property
     def hop(self) -> int:
-        """Of the transform in which filters and faders act."""
+        """The hop of the transform in which filters and faders act."""
         return 16 * self.short_hop
 
     @property
@@ -42,7 +45,7 @@ class MasterGrid:
         return self.hop // 2
 
     def frames(self, length: int) -> int:
-        """Frame t is centred on sample t * hop."""
+        """Return the number of frames in `length` samples. Frame t is centred on sample t * hop."""
         return -(-length // self.hop) + 1
 
     @cached_property
@@ -56,8 +59,8 @@ class MasterGrid:
 
 @dataclass(frozen=True, eq=False)
 class Mastering:
-    delays: Ints  # [J] samples by which the master has each stem later
-    octaves: Ints  # [J] a stem's responses count in units of 2 ** octaves
+    delays: Ints  # [J] each stem's delay in the master, in samples
+    octaves: Ints  # [J] the step of a stem's responses is 2 ** octaves
     responses: Ints  # [J, C out, C in, 2, K] real and imaginary parts; the inputs of stereo are mid and side
     faders: Ints  # [J, T] in 1 / FADER_UNIT
     regularisation: int  # index into REGULARISATIONS
@@ -65,7 +68,7 @@ class Mastering:
 
     @cached_property
     def gains(self) -> Complexes:
-        """The responses as numbers, [J, C, C, K]."""
+        """The responses as complex gains [J, C, C, K]."""
         values = self.responses[..., 0, :] + 1j * self.responses[..., 1, :]
         return (values * 2.0 ** self.octaves[:, None, None, None]).astype(np.complex64)
 
@@ -86,7 +89,7 @@ def write_mastering(mastering: Mastering) -> bytes:
 
 
 def read_mastering(chunk: bytes, stems: int, rate: int, channels: int, length: int) -> Mastering:
-    """Return what the chunk's content says of a song with this many stems and this format."""
+    """Parse the chunk's content, for a song with this many stems and this rate, channel count and length."""
     check_range("the size of the master's chunk", len(chunk), 0, MAX_CHUNK_BYTES)
     fields, grid = FieldReader(chunk), MasterGrid(rate)
     regularisation, residual_limit = fields.fixed(_CHOICE_BITS), fields.fixed(_CHOICE_BITS)
@@ -104,7 +107,7 @@ def read_mastering(chunk: bytes, stems: int, rate: int, channels: int, length: i
 
 
 def _write_steps(fields: FieldWriter, curve: Ints, first: int) -> None:
-    """Write the place and the size of each change."""
+    """Write a piecewise constant curve that starts from `first`, as the position and size of each change."""
     changes, position = np.diff(curve.astype(np.int64), prepend=first), 0
     for place in np.flatnonzero(changes).tolist():
         fields.golomb(place - position + (place > position))
@@ -115,7 +118,7 @@ def _write_steps(fields: FieldWriter, curve: Ints, first: int) -> None:
 
 
 def _read_steps(fields: FieldReader, curve: Ints, name: str, value: int, low: int, high: int) -> None:
-    """Fill the curve, which starts from `value`."""
+    """Fill `curve` with what `_write_steps` wrote. It starts from `value` and must stay within low and high."""
     position = 0
     while (code := fields.golomb()) != _END:
         place = check_range(f"the place of a change in {name}", position + max(code - 1, 0), 0, len(curve) - 1)

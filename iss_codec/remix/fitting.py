@@ -1,4 +1,7 @@
-"""Finding how a master was made from its stems, for the encoder to send."""
+"""Fitting the mastering chunk: three candidate models are fitted, and the residual that each leaves picks one.
+
+The residual is the master less the modelled stems. The rest is the part of the master that has no stem.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -22,21 +25,23 @@ ROUNDS = 3
 COARSEST = 12
 FLAT_STIFFNESS = 1e8
 FILTER_GAIN_DB, FADER_GAIN_DB, DYNAMICS_GAIN_DB = 1.0, 1.0, 2.0
-"""How much less must be left for filters and faders to be sent, and for the decoder to apply_dynamics dynamics."""
+"""By how much filters, faders and the decoder's dynamics must each lower the residual to be used."""
 EXACT_DB = -45.0
-APART_OF_LEFT, APART_OF_MASTER = 0.25, 3e-4
-"""The master has a part without a stem if more than both of these shares stand apart from the stems."""
+"""A median residual this far below the stems needs neither faders nor dynamics."""
+REST_OF_RESIDUAL, REST_OF_MASTER = 0.25, 3e-4
+"""There is a rest if the cells that the residual dominates hold these shares of the residual and of the master."""
 FAR_DB, FAR_WITH_REST_DB = -20.0, -27.0
-"""What a stem may leave in its clearest quarter. With no rest, the decoder shares out most of that."""
+"""A stem is poorly fitted if its residual's lower quartile is above this. With no rest, a decoder shares most out."""
 OWN_DB = 3.5
-"""How far above the decoy's that must be, to be the stem's own and not the rest's."""
+"""With a rest, that quartile must also exceed the time-shifted residual's by this, or the rest may be its cause."""
 NOTICEABLE = 0.03
+"""A stem with less than this share of the magnitude is never reported."""
 _STAGE = "fitting the master"
 
 
 @dataclass(frozen=True)
 class _Fit:
-    """Curves before rounding, each with its precision."""
+    """A model before quantisation. Responses and faders each come with their precisions."""
 
     delays: Ints
     responses: Responses
@@ -52,7 +57,7 @@ def fit_master(
 ) -> tuple[bytes | None, tuple[str, ...]]:
     """Return a chunk of at most `room` bytes, or None if none is needed or fits, and notes for the user.
 
-    `levels` are the stems' energies [J, even blocks of the song].
+    `levels` [J, blocks] are the stems' energies in equal blocks of the song.
     """
     reader = SectionReader(stems, master)
     sections = reader.typical(levels)
@@ -87,7 +92,7 @@ def fit_master(
 
 
 def _is_sum(reader: SectionReader, sections: Sequence[range]) -> bool:
-    """Tell whether the master is the sum at some one gain, which a decoder finds without being told."""
+    """Tell whether the master is the stems' sum times one gain, which a decoder estimates without a chunk."""
     sums = np.zeros(3)
     for section in sections:
         stems, master = reader.samples(section, 0)
@@ -97,7 +102,7 @@ def _is_sum(reader: SectionReader, sections: Sequence[range]) -> bool:
 
 
 def _fit_three_ways(reader: SectionReader, sections: Sequence[range], delays: Ints) -> tuple[_Fit, _Fit, _Fit]:
-    """Return a fit of gains alone, one of filters under the master's limiter, and one with faders in the sections."""
+    """Return three fits: gains alone, filters under the master's limiter, and filters with faders in these sections."""
     spectra, shape = reader.spectra(sections, delays), (len(delays), reader.grid.frames(reader.master.length))
     still, ones = (np.ones(shape), np.zeros(shape)), np.ones((len(delays), spectra.master.shape[1]))
     responses = first = fit_responses(spectra, spectra.first_weights(), ones, None)
@@ -123,7 +128,7 @@ def _fit_three_ways(reader: SectionReader, sections: Sequence[range], delays: In
 
 
 def _fade(spectra: FitSpectra, responses: Complexes, faders: Floats, rounds: int) -> tuple[Floats, Floats, Floats]:
-    """Return better faders, their precisions, and the spectra' weights under them."""
+    """Return the faders [J, T] after `rounds` of reweighting, their precisions, and the new weights [T, B]."""
     filtered = spectra.filtered(responses)
     weights = spectra.weights(filtered, faders)
     for _ in range(rounds):
@@ -133,7 +138,7 @@ def _fade(spectra: FitSpectra, responses: Complexes, faders: Floats, rounds: int
 
 
 def _fade_whole_song(reader: SectionReader, fitted: Sequence[range], fit: _Fit) -> _Fit:
-    """Fit the faders in the other sections too."""
+    """Return the fit with faders also in the sections outside `fitted`."""
 
     def fade(section: range) -> tuple[Floats, ...]:
         ones = np.ones((len(fit.delays), len(section)))
@@ -146,11 +151,14 @@ def _fade_whole_song(reader: SectionReader, fitted: Sequence[range], fit: _Fit) 
 
 
 def _has_rest(stats: ResidualStats) -> bool:
-    return stats.apart > max(APART_OF_LEFT * stats.left, APART_OF_MASTER * stats.master)
+    return stats.dominant > max(REST_OF_RESIDUAL * stats.residual, REST_OF_MASTER * stats.master)
 
 
 def _choose(plain: ResidualStats, dynamic: ResidualStats, has_faders: bool) -> tuple[int, int]:
-    """Return regularisation and residual limit indices: the freest if there is no rest, else the least needed."""
+    """Return the indices of the regularisation and the residual limit, given the residual without and with dynamics.
+
+    With no rest the decoder may adapt freely. With one it adapts as little as it can, or the rest leaks into the stems.
+    """
     has_dynamics = plain.median > EXACT_DB and dynamic.median <= plain.median - DYNAMICS_GAIN_DB
     if not _has_rest(dynamic):
         return 3 * has_dynamics, 3
@@ -163,8 +171,8 @@ def _poorly_fitted(stats: ResidualStats) -> list[int]:
     """Return the stems that muting would leave clear traces of."""
 
     def is_far(counts: Floats, shifted: Floats) -> bool:
-        left, by_chance = quantile(counts, 0.25), quantile(shifted, 0.25)
-        is_loud = left > FAR_WITH_REST_DB and left >= by_chance + OWN_DB if _has_rest(stats) else left > FAR_DB
+        level, by_chance = quantile(counts, 0.25), quantile(shifted, 0.25)
+        is_loud = level > FAR_WITH_REST_DB and level >= by_chance + OWN_DB if _has_rest(stats) else level > FAR_DB
         return is_loud and bool(counts.sum() > NOTICEABLE * stats.counts.sum())
 
     return [stem for stem, rows in enumerate(zip(stats.counts, stats.shifted, strict=True)) if is_far(*rows)]

@@ -1,4 +1,4 @@
-"""The transform in which stems are mastered, and curves over its bins."""
+"""The STFT of the mastering chain, interpolation over its bins, and mid/side."""
 
 import numpy as np
 
@@ -22,7 +22,7 @@ def power(values: Complexes) -> Floats:
 
 
 def hat_functions(knots: Ints, bins: Ints) -> Floats:
-    """Return [knots, bins], so that `values @ hat_functions` joins values at the knots with straight lines."""
+    """Return the basis [knots, bins] with which `values @ basis` interpolates linearly between values at the knots."""
     return np.array([np.interp(bins, knots, one) for one in np.eye(len(knots))], np.float32)
 
 

@@ -1,4 +1,4 @@
-"""Turning fitted curves into integers that change seldom, and so cost few bits."""
+"""Quantising fitted curves with hysteresis, so that they seldom change and cost few bits."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,14 +8,14 @@ from iss_codec.remix.regression import Responses
 from iss_codec.support.arrays import Floats, Ints
 
 RESPONSE_BITS = 7
-"""Of a stem's usual gain, at the finest."""
+"""At coarseness 0, the step of a stem's responses is this many bits below its mean gain."""
 PRICE = 4.0
-"""A curve moves when it is this many variances off, at the finest."""
+"""At coarseness 0, a curve changes once its accumulated squared error is this many variances."""
 
 
 def quantise_responses(responses: Responses, coarseness: int) -> tuple[Ints, Ints]:
-    """Return octaves [J] and integers [J, C, C, 2, K]. A curve starts from its mean, where it is known best."""
-    octaves = np.rint(np.log2(responses.usual + 1e-30)).astype(int) - RESPONSE_BITS + coarseness // 2
+    """Return the steps' exponents [J] and integers [J, C, C, 2, K]. A backward pass from the mean sets each start."""
+    octaves = np.rint(np.log2(responses.mean_gain + 1e-30)).astype(int) - RESPONSE_BITS + coarseness // 2
     octaves = octaves.clip(MIN_OCTAVES, MAX_OCTAVES)
     unit = 2.0 ** octaves[:, None, None, None]
     parts = np.stack([responses.values.real / unit, responses.values.imag / unit], axis=-2)
@@ -33,7 +33,7 @@ def quantise_faders(faders: Floats, precision: Floats, coarseness: int) -> Ints:
 
 
 def _hold(curves: Floats, precision: Floats, first: ArrayLike, coarseness: int) -> Ints:
-    """Round curves [..., N], keeping each at its last value until the errors since then have paid for a change."""
+    """Round curves [..., N] from `first` on. A value is held until the precision-weighted error passes the price."""
     held, debt = np.full(curves.shape[:-1], first, float), np.zeros(curves.shape[:-1])
     rounded = np.zeros(curves.shape, np.int16)
     for place in range(curves.shape[-1]):

@@ -2,8 +2,8 @@
 
     master[c, t, b] = sum over j and d of  fader[j, t] * response[j, c, d](b) * input[j, d, t, b]  +  noise
 
-Each cell counts by one over the power that the last fit left there. The spectra in which the stems stand alone then
-decide, and an instrument that has no stem hardly counts. Sizes: J stems, C channels, T frames, B bins, K knots.
+This is iteratively reweighted least squares: a cell's weight is one over the last fit's residual power there, so an
+instrument that has no stem hardly counts. Sizes: J stems, C channels, T frames, B bins, K knots.
 """
 
 from dataclasses import dataclass
@@ -17,15 +17,15 @@ from iss_codec.remix.frames import hat_functions, power
 from iss_codec.support.arrays import Complexes, Floats, Ints
 
 FLOOR = 1e-3
-"""No cell is trusted to be more exact than this share of the master's power."""
+"""The least residual power assumed in a cell, as a share of the master's power there."""
 RESPONSE_STIFFNESS, RESPONSE_PULL = 100.0, 0.01
 FADER_STIFFNESS, FADER_PULL = 100.0, 1.0
-"""One over the variance expected of a step between neighbours, and of the distance from neutral."""
+"""Prior precisions: stiffness of the difference between neighbours, and pull of the distance from neutral."""
 
 
 @dataclass(frozen=True)
 class FitSpectra:
-    """The part of a song's transform that is fitted."""
+    """The STFT of the stems and the master, in the frames and bins that are fitted."""
 
     knots: Ints  # [K]
     bins: Ints  # [B] rising
@@ -40,13 +40,13 @@ class FitSpectra:
         )
 
     def weights(self, filtered: Complexes, faders: Floats) -> Floats:
-        """Return one over the noise power [T, B] that these stems leave in each channel."""
-        left = self.master - np.einsum("jctb,jt->ctb", filtered, faders.astype(np.float32))
+        """Return the weights [T, B]: one over the residual's power, averaged over the channels and five bins."""
+        residual = self.master - np.einsum("jctb,jt->ctb", filtered, faders.astype(np.float32))
         level = power(self.master).mean(axis=0)
-        return _inverse(power(left).mean(axis=0) + FLOOR * level, level)
+        return _inverse(power(residual).mean(axis=0) + FLOOR * level, level)
 
     def first_weights(self) -> Floats:
-        """Return weights that only even out the spectrum. By the master's own spectra, its quietest would decide."""
+        """Return one over the master's mean spectrum [T, B]. One over each cell would favour the quietest cells."""
         level = power(self.master).mean(axis=0)
         return _inverse(np.broadcast_to(level.mean(axis=0), level.shape), level)
 
@@ -56,17 +56,17 @@ def _inverse(noise: Floats, level: Floats) -> Floats:
 
 
 def neutral_responses(stems: int, channels: int) -> Floats:
-    """Return [J, C, C, 1]: mid and side back to left and right."""
+    """Return the responses [J, C, C, 1] that change nothing: they turn mid and side back into left and right."""
     return np.tile(np.array([[1.0, 1.0], [1.0, -1.0]])[:channels, :channels, None], (stems, 1, 1, 1))
 
 
 class Responses(NamedTuple):
     values: Complexes  # [J, C, C, K]
-    precision: Floats  # [J, 1, C, K] of each value, with the others held
+    precision: Floats  # [J, 1, C, K] of each value, given all the others
 
     @property
-    def usual(self) -> Floats:
-        """[J] each stem's gain where it is known best."""
+    def mean_gain(self) -> Floats:
+        """Each stem's RMS gain [J], weighted towards the values with the highest precision."""
         weights = np.sqrt(np.broadcast_to(self.precision, self.values.shape)) + 1e-30
         return np.sqrt(np.average(np.abs(self.values) ** 2, axis=(1, 2, 3), weights=weights))
 
@@ -78,10 +78,10 @@ def fit_responses(
     earlier: Responses | None,
     stiffness: float = RESPONSE_STIFFNESS,
 ) -> Responses:
-    """Return the best responses. The priors count in each stem's earlier gain, so that its level does not matter."""
+    """Return the MAP responses. The priors scale with each stem's `earlier` gain, so its level does not matter."""
     stems, channels = spectra.inputs.shape[:2]
     if earlier:
-        scales = np.maximum(earlier.usual, 0.1 * np.median(earlier.usual) + 1e-30)
+        scales = np.maximum(earlier.mean_gain, 0.1 * np.median(earlier.mean_gain) + 1e-30)
     else:
         master, given = (power(part).sum(dtype=np.float64) + 1e-60 for part in (spectra.master, spectra.inputs))
         scales = np.full(stems, np.sqrt(master / channels / given))
@@ -109,7 +109,7 @@ def fit_responses(
 
 
 def fit_faders(filtered: Complexes, master: Complexes, weights: Floats) -> tuple[Floats, Floats]:
-    """Return the best faders [J, T], and the precision [J, T] of each one with the others held."""
+    """Return the MAP faders [J, T] for filtered stems [J, C, T, B], and each one's precision given the others."""
     stems, _, frames, _ = filtered.shape
     gram, cross = np.zeros((frames, stems, stems)), np.zeros((frames, stems, 1))
     for frame, root in enumerate(np.sqrt(weights, dtype=np.float64)):
@@ -120,7 +120,7 @@ def fit_faders(filtered: Complexes, master: Complexes, weights: Floats) -> tuple
 
 
 def centre_faders(faders: Floats, precision: Floats) -> Floats:
-    """Return faders [J, T] that lie around 1. Their scale is free, since the responses can take it over."""
+    """Return the faders [J, T] with each stem's scaled to a weighted mean of 1. The responses absorb the scale."""
     mean = ((faders**2 * precision).sum(axis=1) + 1e-9) / ((faders * precision).sum(axis=1) + 1e-9)
     return faders / mean[:, None]
 

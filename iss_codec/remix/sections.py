@@ -1,4 +1,4 @@
-"""Reading a song for the fit: which sections, each stem's delay, and the cells of the transform."""
+"""The input of the mastering fit: representative sections of the song, each stem's delay, and their spectra."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -17,16 +17,16 @@ from iss_codec.support.threads import ordered_map
 SECTION_FRAMES = 24
 MAX_SECTIONS = 6
 MAX_SAMPLES = 1 << 26
-"""In all the sections, channels and stems. This bounds the cells that are held, at about 100 MB."""
+"""Over all fitted sections, channels and stems. This keeps their spectra under about 100 MB."""
 BINS_PER_OCTAVE = 128
 LIMITER_REGULARISATION = 10.0
 CLEAR_PEAK = 60.0
-"""The ratio of a correlation's largest square to its mean square above which the peak is no accident."""
+"""The ratio of a correlation's largest square to its mean square above which the peak is significant."""
 
 
 @dataclass(frozen=True)
 class SectionReader:
-    """Stems and their master, of one rate, length and number of channels. A section is a range of frames."""
+    """Reads stems and their master, of one rate, length and channel count. A section is a range of frames."""
 
     stems: Sequence[Signal]
     master: Signal
@@ -41,7 +41,7 @@ class SectionReader:
         return [range(first, min(first + SECTION_FRAMES, frames)) for first in range(0, frames, SECTION_FRAMES)]
 
     def typical(self, levels: Floats) -> list[range]:
-        """Return a few sections in which every stem gets to play, given energies [J, even blocks of the song]."""
+        """Return a few sections, chosen greedily so that every stem plays, given the stems' energies [J, blocks]."""
         sections, hop = self.sections(), self.grid.hop
         firsts = np.array([each.start for each in sections]) * hop * levels.shape[1] // self.master.length
         energies = np.add.reduceat(levels, firsts.clip(max=levels.shape[1] - 1), axis=1)
@@ -60,10 +60,10 @@ class SectionReader:
         return np.array([stem.read(*span) for stem in self.stems]), self.master.read(*span)
 
     def delays(self, sections: Iterable[range]) -> Ints:
-        """Return the samples by which the master has each stem later, or 0 where that is not clear.
+        """Return each stem's delay [J] in the master, in whole samples, or 0 where no peak is significant.
 
-        This is cross-correlation with the phase transform (Knapp and Carter, 1976), less the cells that a stem is
-        too faint in.
+        This is GCC-PHAT (Knapp and Carter, 1976), with less weight where the stem is faint. Ingest has already moved
+        the stems, so it finds only what is left within `longest_delay`, such as a plug-in's latency.
         """
         hop, longest = self.grid.hop, self.grid.longest_delay
         cross = np.zeros((len(self.stems), self.master.channels, hop + 1), complex)
@@ -82,9 +82,9 @@ class SectionReader:
         return np.where(is_clear, lags[squares.argmax(axis=1)], 0)
 
     def spectra(self, sections: Iterable[range], delays: Ints, limited_like: Mastering | None = None) -> FitSpectra:
-        """Return the sections' frames in a row. The higher octaves are thinned out, which saves most of the work.
+        """Return the sections' frames, concatenated. An octave keeps BINS_PER_OCTAVE bins, which saves most work.
 
-        Given an earlier fit, the stems first get the gain by which the master differs from it from moment to moment.
+        Given an earlier fit, the stems first get the short-time gain from that fit to the master: the limiter's.
         """
         grid, hop = self.grid, self.grid.hop
         bins = np.arange(hop)
@@ -105,7 +105,7 @@ class SectionReader:
 
 
 def _limiter_gain(master: Floats, total: Floats, hop: int) -> Floats:
-    """Return one gain [n] from total to master, both [C, n]. Differences even out the spectrum, as bass would rule."""
+    """Return the gain [n] from total to master, both [C, n]. A first difference keeps the bass from dominating."""
     y, u = (np.diff(part, prepend=part[:, :1]).reshape(len(part), -1, hop) for part in (master, total))
     sums = (np.einsum("cth,cth->t", *pair, dtype=np.float64) for pair in ((u, u), (y, u), (y, y)))
     a, b, c = (np.convolve(each, [1, 1]) for each in sums)

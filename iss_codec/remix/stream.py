@@ -1,4 +1,4 @@
-"""Mastering any range of a song from decoded blocks, a section at a time on threads."""
+"""Running the mastering chain over any range of a song, a section at a time on threads."""
 
 from collections.abc import Callable, Iterable, Iterator
 
@@ -11,7 +11,7 @@ from iss_codec.support.signal import Signal
 from iss_codec.support.threads import ordered_map
 
 MIN_HOPS, MAX_HOPS, CHANNEL_HOPS = 8, 32, 512
-"""In a section, and in all its stems and channels together."""
+"""Bounds on the hops in a section, and the hops aimed at over all its stems and channels."""
 
 
 def master_range(

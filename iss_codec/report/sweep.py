@@ -70,7 +70,7 @@ class Sweep:
         return JobOutput(result, {clip_path(name): bench.excerpt.script()}, audio.notes)
 
     def _iss_points(self, bench: "_Bench", song: Path, scratch: Path) -> Iterator[Json]:
-        """EncodeJob to a file, and decode from that file and the mixture's alone."""
+        """Encode to a file, and decode from that file and the mixture's alone."""
         mixture, side = scratch / "mixture.wav", scratch / "song.iss"
         write_wav(mixture, bench.song.mixture, bench.song.rate)
         for kbps in self.rates:

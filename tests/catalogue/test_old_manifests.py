@@ -1,4 +1,4 @@
-"""Folders that release 1.0.0 wrote. It had one tuning, for SDR, and the digests here are those of its entries."""
+"""Folders that release 1.0.0 wrote. It had no --tune and aimed at SDR. The digests are from its resume manifests."""
 
 import hashlib
 import json

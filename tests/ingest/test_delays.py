@@ -1,4 +1,4 @@
-"""Stems are put where the mixture has them, and the user hears what was found."""
+"""Stems are aligned with the mixture, and the notes say what was found."""
 
 import re
 

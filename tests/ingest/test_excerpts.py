@@ -1,4 +1,4 @@
-"""Excerpts that borrow from earlier ones."""
+"""Excerpts that reuse the frames of earlier ones."""
 
 import numpy as np
 import pytest

@@ -81,7 +81,7 @@ def test_the_chunk_stays_under_the_ceiling(bitrate):
     assert (iss_codec.info(encoded.data)["master"] is None) == any("no room" in note for note in encoded.notes)
 
 
-def test_faders_are_fitted_beyond_the_surveyed_stretches(monkeypatch):
+def test_faders_are_fitted_beyond_the_typical_sections(monkeypatch):
     monkeypatch.setattr(sections, "SECTION_FRAMES", 8)
     monkeypatch.setattr(sections, "MAX_SECTIONS", 2)
     master, vocals, encoded = coded.__wrapped__("ridden")

@@ -1,1 +1,1 @@
-"""A song's tags in every format, and rewriting them without harm to the audio."""
+"""Reading a song's tags from every input format, and writing them to every output format."""

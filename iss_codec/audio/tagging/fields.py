@@ -1,4 +1,4 @@
-"""A song's tags apart from any format, and what each format calls them."""
+"""A song's tags in a format-neutral form, and each field's name in each format."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -8,7 +8,7 @@ FRONT_COVER = 3
 
 
 class FieldNames(NamedTuple):
-    """A field's ID3 frame, its MP4 item and its RIFF INFO chunk. Without one it goes under its own name."""
+    """A field's ID3 frame, MP4 item and RIFF INFO chunk. "" means that the format has no standard name for it."""
 
     id3: str = ""
     mp4: str = ""
@@ -46,7 +46,7 @@ FIELDS = {
     "ALBUMSORT": FieldNames("TSOA", "soal"),
     "ALBUMARTISTSORT": FieldNames("TSO2", "soaa"),
 }
-"""By their names as Vorbis comments. INFO has no tempo or key, and gets ID3's: FFmpeg ignores ID3 beside INFO."""
+"""Keyed by Vorbis comment name. INFO borrows ID3's names for tempo and key, as FFmpeg ignores ID3 beside INFO."""
 
 _OTHER_NAMES = {
     **{name.upper(): own for own, names in FIELDS.items() for name in names[:2] if name},
@@ -77,7 +77,7 @@ class Cover(NamedTuple):
 
 @dataclass
 class Tags:
-    """Texts by name, and pictures. `id3` and `mp4` hold what only that format can say."""
+    """Texts by name, and pictures. `id3` and `mp4` hold the frames and items that no other format can carry."""
 
     texts: dict[str, list[str]] = field(default_factory=dict)
     covers: list[Cover] = field(default_factory=list)
@@ -88,7 +88,7 @@ class Tags:
         return bool(self.texts or self.covers or self.id3 or self.mp4)
 
     def add(self, name: str, values: list[str]) -> None:
-        """Take a field under any format's name for it. The first of two names wins, and the second keeps its own."""
+        """Add a field under any format's name for it. A second, different value is kept under the name it came by."""
         values = [value for value in values if value]
         if not values or not name or name.upper().startswith(_STALE):
             return
@@ -99,6 +99,6 @@ class Tags:
             self.texts.setdefault("KEY", values)
 
     def add_cover(self, data: bytes, mime: str = "", kind: int = FRONT_COVER, description: str = "") -> None:
-        """Take a picture. Its first bytes are trusted over its label."""
+        """Add a picture. A PNG or JPEG signature overrides `mime`."""
         mime = "image/png" if data.startswith(b"\x89PNG") else "image/jpeg" if data.startswith(b"\xff\xd8") else mime
         self.covers.append(Cover(bytes(data), mime, int(kind), description))

@@ -1,4 +1,4 @@
-"""Finding the boxes of an MP4 file."""
+"""Finding the boxes of an MP4 file, and the absolute offsets in its fragments."""
 
 import os
 import struct
@@ -29,7 +29,7 @@ def boxes_in(file: BinaryIO, parent: Box | None, kind: bytes) -> Iterator[Box]:
 
 
 def fix_fragment_offsets(source: Path, output: Path) -> None:
-    """Set each absolute offset of a fragment in `output` to the one in `source`, plus the growth of the tags."""
+    """Set each fragment's offsets in `output` to those in `source` plus the tags' growth. mutagen moves only one."""
     with source.open("rb") as old, output.open("r+b") as new:
         growth = new.seek(0, os.SEEK_END) - old.seek(0, os.SEEK_END)
         for (before, width), (after, _) in zip(list(_offsets(old)), list(_offsets(new)), strict=True):

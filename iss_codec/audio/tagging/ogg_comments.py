@@ -11,7 +11,7 @@ from mutagen.ogg import OggPage
 from iss_codec.support.errors import IssError
 
 _PREFIXES = {b"\x01vorbis": 7, b"OpusHead": 8, b"\x7fFLAC": 4}
-"""By the start of a stream's first packet, the bytes before the comments in its second."""
+"""The bytes that precede the comments in a stream's second packet, keyed by the start of its first."""
 _PAGE_BYTES = 250 * 255
 _FLAC_BLOCK_LIMIT = 1 << 24
 
@@ -60,7 +60,7 @@ def _copy_to_first_page(old: BinaryIO, new: BinaryIO) -> tuple[Any, int]:
 
 
 def _edit_packet(packet: bytes, position: int, edit: Callable[[list[bytes]], list[bytes]]) -> bytes:
-    """The packet is a prefix, the vendor, a count, the comments and a trailer. Each text follows its size."""
+    """Return the packet with its comments edited. It is a prefix, the vendor, a count, the comments and a trailer."""
 
     def number() -> int:
         nonlocal position

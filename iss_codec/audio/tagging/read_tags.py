@@ -74,7 +74,7 @@ def _from_id3(tags: Tags, frames: Any) -> None:
 
 
 def _from_wav(tags: Tags, path: Path) -> None:
-    """An ID3 tag says more than the INFO list, so it goes first."""
+    """Add the ID3 tag's fields, and then those of the INFO list that it lacks."""
     chunks = dict(_wav_chunks(path))
     if tag := chunks.get("id3 ") or chunks.get("ID3 "):
         _from_id3(tags, id3.ID3(io.BytesIO(tag)))
@@ -142,7 +142,7 @@ def _from_ape(tags: Tags, items: Any) -> None:
 
 
 def _from_ffmpeg(tags: Tags, path: Path, container: str) -> None:
-    """Take what FFmpeg finds, where mutagen has found nothing of the kind."""
+    """Add the texts that FFmpeg finds if there are none yet, and likewise the covers."""
     import av
 
     from iss_codec.audio.ffmpeg import open_demuxer

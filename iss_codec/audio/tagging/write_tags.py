@@ -1,4 +1,4 @@
-"""Giving a file that has just been written a song's tags and cover."""
+"""Writing a song's tags and cover into a new file."""
 
 import base64
 import io
@@ -23,7 +23,7 @@ _TOTALS = {"trkn": "TRACKTOTAL", "disk": "DISCTOTAL"}
 
 @contextmanager
 def mutagen_errors(source: Path, output: Path) -> Iterator[None]:
-    """Unwrap the system errors that mutagen hides in its own, and blame the others on the tags."""
+    """Raise the OSError inside a mutagen error as one on `output`, and any other error as damage to `source`."""
     try:
         yield
     except (MutagenError, OSError) as error:
@@ -49,7 +49,7 @@ def write_tags(path: Path, format: str, tags: Tags, notes: list[str]) -> None:
 
 
 def wav_chunks(tags: Tags) -> bytes:
-    """Return a LIST INFO chunk, which most programs read, and an ID3 tag, which can say everything."""
+    """Return a LIST INFO chunk, which most programs read, and an ID3 chunk, which holds every field."""
 
     def chunk(kind: bytes, body: bytes) -> bytes:
         return struct.pack("<4sI", kind, len(body)) + body + bytes(len(body) % 2)

@@ -1,1 +1,1 @@
-"""What the encoder learns before it codes: where each stem lies in the mixture, and which files are sums of others."""
+"""Comparing the audio of tracks: each one's delay in a mixture, and which are sums of others."""

@@ -1,4 +1,7 @@
-"""Finding when each stem starts in the mixture. A delay is only taken if the stems then explain the mixture better."""
+"""Estimating each part's delay in a whole, such as a stem's in its mixture, and finding where that alignment ends.
+
+Candidates come from cross-correlation, coarse to fine. One is accepted only if the parts then fit the whole better.
+"""
 
 from collections.abc import Sequence
 
@@ -6,7 +9,7 @@ import numpy as np
 
 from iss_codec.ingest.analysis.excerpts import Excerpts, choose_starts, loudest_frames, spectra_at
 from iss_codec.ingest.analysis.regression import CLEAR_PEAK, OVERSAMPLING, Regression, correlate, peak_delay
-from iss_codec.ingest.analysis.subbands import BandSpectra, SubbandSummary, best_delay, delay_scores, transform_size
+from iss_codec.ingest.analysis.subbands import BandSpectra, SubbandSummary, delay_scores, peak_lag, transform_size
 from iss_codec.support.arrays import Floats, Ints
 from iss_codec.support.threads import ordered_map
 
@@ -17,16 +20,16 @@ _COPY = 0.9
 _CLEAREST_PARTS = 6
 _REFINING_FRAMES = 24
 _SOUNDING = 0.1
-"""Of the mean energy. A quieter frame, of the fit or of the mixture, has no say."""
+"""A frame of the fit or of the mixture with less than this share of the mean energy is ignored by `find_edit`."""
 _LOW_GAIN, _LOW_CORRELATION = 0.35, 0.35
-"""A fade lowers only the gain, and a loud part without a stem only the correlation."""
+"""A frame lacks the parts if both are low. A fade lowers only the gain, and a loud rest only the correlation."""
 _MIN_EDIT_FRAMES = 8
 
 
 def place(whole: SubbandSummary, parts: Sequence[SubbandSummary]) -> Regression:
-    """Return the whole's regression on the parts, each moved to where the whole has it.
+    """Return the whole's regression on the parts, each at its estimated delay.
 
-    In the excerpts, the parts keep their indices and the whole comes last. A part not found moves with the rest.
+    In the excerpts, the parts keep their indices and the whole comes last. A part not found gets the common delay.
     """
     fit = _fit(whole, parts, [0] * len(parts))
     audible = [index for index, part in enumerate(parts) if part.rms]
@@ -38,7 +41,7 @@ def place(whole: SubbandSummary, parts: Sequence[SubbandSummary]) -> Regression:
     moved = _fine_tune(_move_slightly(_move_individually(_move_together(fit, scores), scores)))
     others = [index for index in audible if moved.alone[index] < _COPY]
     if others and others != audible and not set(others) <= set(moved.present):
-        # A copy of the whole leaves nothing for the others to explain, wherever they lie.
+        # A copy of the whole explains all of it at any delay of the others, so align those without it.
         found = place(whole, [parts[index] for index in others])
         return _moved(moved, {others[index]: found.excerpts.shifts[index] for index in found.present})
     return fit if moved.is_unrelated else moved
@@ -63,28 +66,28 @@ def _moved(fit: Regression, moves: dict[int, float], starts: Ints | None = None)
 
 
 def _move_together(fit: Regression, scores: Sequence[Floats]) -> Regression:
-    """Try the delay that suits the parts best as a group."""
+    """Try one delay for all parts: the peak of their summed scores."""
     *parts, whole = fit.excerpts.summaries
     total = np.sum(scores, axis=0)
     at_peak = np.array([score[total.argmax()] for score in scores])
     if at_peak.max() < CLEAR_SCORE:
         return fit
     clearest = [parts[index] for index in np.argsort(-at_peak)[:_CLEAREST_PARTS] if at_peak[index] >= CLEAR_SCORE / 2]
-    delay = _refine(whole, clearest, best_delay(total, whole.step), [0])[0]
+    delay = _refine(whole, clearest, peak_lag(total) * whole.step, [0])[0]
     if not delay:
         return fit
     moved = _moved(fit, dict.fromkeys(fit.parts, delay))
     if abs(delay) > whole.frame // 32:
         return moved if moved.present and moved.residual < fit.residual else fit
-    # An equaliser's phase passes for a delay of a few samples, and the stems must not follow that.
+    # An equaliser's phase shift looks like a delay of a few samples, so a small move needs a much better flat fit.
     is_better = moved.flat_residual < fit.flat_residual / 2 or 1 - moved.flat_residual > 1.5 * (1 - fit.flat_residual)
     return moved if is_better else fit
 
 
 def _move_individually(fit: Regression, scores: Sequence[Floats]) -> Regression:
-    """Move each part that matches much better somewhere else.
+    """Move each part whose score peaks clearly at another delay.
 
-    One that the whole holds where it is may be an echo of another, so it moves only if less then stays unexplained.
+    A part that is already present may be matching an echo of another, so it moves only if the residual falls.
     """
     *parts, whole = fit.excerpts.summaries
     shifts, lost, doubtful = fit.excerpts.shifts[:-1], dict[int, float](), dict[int, float]()
@@ -93,7 +96,7 @@ def _move_individually(fit: Regression, scores: Sequence[Floats]) -> Regression:
         here = float(score.take(round(shifts[index] / whole.step) + np.arange(-1, 2), mode="wrap").max())
         if score.max() >= max(CLEAR_SCORE, 1.2 * here):
             in_use = [0, *shifts, *lost.values()]
-            place, height = _refine(whole, [parts[index]], best_delay(score, whole.step), in_use)
+            place, height = _refine(whole, [parts[index]], peak_lag(score) * whole.step, in_use)
             if index in fit.present and abs(place - shifts[index]) > whole.frame // 4:
                 doubtful[index] = place
             elif index not in fit.present and height > 0.75 * CLEAR_PEAK:
@@ -114,7 +117,7 @@ def _move_individually(fit: Regression, scores: Sequence[Floats]) -> Regression:
 
 
 def _move_slightly(fit: Regression) -> Regression:
-    """Move the parts whose correlation peaks within a frame of where they lie, but clearly not there."""
+    """Move the parts whose full-band correlation peaks clearly at another delay within one frame."""
     moves = {
         part: fit.excerpts.shifts[part] + round(found.delay)
         for part, found in zip(fit.parts, fit.correlations, strict=True)
@@ -126,7 +129,7 @@ def _move_slightly(fit: Regression) -> Regression:
 
 
 def _fine_tune(fit: Regression) -> Regression:
-    """Try the last few samples: for all parts, for each part, and then the fraction that resampling can leave."""
+    """Correct the last few samples: for all parts together, for each, and then the fraction that resampling leaves."""
     for scope in ("all", "each", "fraction"):
         curves = {part: np.abs(fit.correlations[part].curve.real) for part in fit.present}
         if fit.flat_residual < _EXACT / 100 or not curves:
@@ -145,9 +148,9 @@ def _fine_tune(fit: Regression) -> Regression:
 def _refine(
     whole: SubbandSummary, parts: Sequence[SubbandSummary], guess: int, likely: Sequence[float]
 ) -> tuple[float, float]:
-    """Return the delay to the sample, from longer frames at full bandwidth, and how clearly it stands out.
+    """Return the delay near `guess` to the sample, from longer full-band frames, and the height of its peak.
 
-    Deep sounds fix a delay only roughly, so a `likely` one that does nearly as well is preferred.
+    Low frequencies give a broad peak, so a `likely` delay that scores nearly as well is preferred.
     """
     size, total = max(4 * whole.frame, 16 * whole.step), np.zeros(1)
     for part in parts:
@@ -164,7 +167,10 @@ def _refine(
 
 
 def find_edit(fit: Regression) -> tuple[int, int] | None:
-    """Return the first and last sample of the stretch in which most frames, by the widest margin, lack the parts."""
+    """Return the first and last sample of a passage that lacks the parts, as after a radio edit's cut, or None.
+
+    It is the run in which the frames that lack the parts outnumber the others by the most.
+    """
     cross, power, energy = fit.frame_products
     heard = (power > _SOUNDING * power.mean()) & (energy > _SOUNDING * energy.mean())
     lacks = cross < np.minimum(_LOW_GAIN * power, _LOW_CORRELATION * np.sqrt(power * energy))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property, partial
+from typing import Self
 
 import numpy as np
 from scipy import fft
@@ -13,16 +14,16 @@ from iss_codec.support.threads import ordered_map
 
 _FRAMES = 96
 _FRAMES_OF_EACH = 8
-"""How many frames every signal must sound in, however seldom it plays."""
+"""The fewest chosen frames in which each signal sounds, however seldom it plays."""
 _SOUNDING = 0.05
 _LOWEST_HZ, _HIGHEST_HZ = 20, 15000
 _BAND_RATIO = 1.25
 _CELLS_PER_GAIN = 24
-"""A band is wide enough that a fit cannot explain much by chance."""
+"""The fewest time-frequency cells in a band for each fitted gain, so that a fit explains little by chance."""
 
 
 def spectra_at(summary: SubbandSummary, starts: Ints, shift: float, size: int) -> Complexes:
-    """Return [channels, frames, bins] of the signal at unit level, starting `shift` samples late."""
+    """Return the spectra [channels, frames, bins] at `starts` of the signal at unit RMS, delayed by `shift` samples."""
     signal, whole = summary.signal, round(shift)
     frames = np.stack([signal.read(start - whole, start - whole + size) for start in starts.tolist()], axis=1)
     window = np.hanning(size + 2)[1:-1] / math.sqrt(size)
@@ -41,7 +42,7 @@ def loudest_frames(levels: Floats, count: int) -> Ints:
 
 
 def choose_starts(summaries: Sequence[SubbandSummary], shifts: Sequence[float], length: int) -> Ints:
-    """Return frames before sample `length`: spread over where signals play together, and some more for rare ones."""
+    """Return frame starts below `length`: evenly over where signals play together, and more for those that are rare."""
     frame = summaries[0].frame
     count = -(-length // frame)
     playing = np.zeros(count, np.int64)
@@ -59,17 +60,13 @@ def choose_starts(summaries: Sequence[SubbandSummary], shifts: Sequence[float], 
 
 
 class Excerpts:
-    """Signals, each starting `shifts` samples late, in the frames that begin at the ascending `starts`.
+    """The spectra of signals, each delayed by its `shifts` samples, in the frames at the ascending `starts`.
 
     Frames that `earlier` excerpts have of the same signal at the same shift are not read again.
     """
 
     def __init__(
-        self,
-        summaries: Sequence[SubbandSummary],
-        shifts: Sequence[float],
-        starts: Ints,
-        earlier: "Excerpts | None" = None,
+        self, summaries: Sequence[SubbandSummary], shifts: Sequence[float], starts: Ints, earlier: Self | None = None
     ) -> None:
         self.summaries, self.shifts, self.starts = list(summaries), list(shifts), starts
         self.frame = summaries[0].frame
@@ -92,7 +89,7 @@ class Excerpts:
         """Return G[band, channel, i, j] = Σ conj(S_i) · S_j over the frames and the band's bins."""
         return self._stereo if channels == 2 else self._mono
 
-    def _take(self, earlier: "Excerpts | None", index: int) -> Complexes:
+    def _take(self, earlier: Self | None, index: int) -> Complexes:
         summary, shift = self.summaries[index], self.shifts[index]
         sources = zip(earlier.summaries, earlier.shifts, earlier._spectra, strict=True) if earlier else ()
         known = next((spectra for other, moved, spectra in sources if other is summary and moved == shift), None)

@@ -7,7 +7,9 @@ from functools import cached_property
 import numpy as np
 from scipy import fft
 
+from iss_codec.dsp.gain import least_squares_gain
 from iss_codec.ingest.analysis.excerpts import Excerpts
+from iss_codec.ingest.analysis.subbands import peak_lag
 from iss_codec.support.arrays import Complexes, Floats
 
 OVERSAMPLING = 8
@@ -15,15 +17,15 @@ CLEAR_PEAK = 6.0
 """Standard deviations by which a correlation's peak must stand out."""
 _RIDGE = 1e-7
 _FAINTEST_GAIN = 0.01
-"""Against the usual gain of the parts. Less than this is rounding, or the trace of another part."""
+"""The least relative gain of a part that is present. Less is rounding, or leakage from another part."""
 _STEADY_PHASE = 0.7
 _MIN_BAND_SHARE = 0.4
-"""Of a part's own bands. Another passage of the same instrument explains about a tenth."""
+"""A part is present if it explains this share of its own bands. Another passage of it explains about a tenth."""
 
 
 @dataclass(frozen=True)
 class Correlation:
-    """A part's correlation with a whole, at delays in steps of 1 / OVERSAMPLING sample; negative ones wrap.
+    """A part's cross-correlation with a whole, at delays in steps of 1 / OVERSAMPLING sample; negative ones wrap.
 
     `curve` is analytic, in standard deviations. `agreement` is 1 if every cell has the same phase at delay 0.
     """
@@ -37,7 +39,7 @@ class Correlation:
 
     @property
     def is_at_zero(self) -> bool:
-        """Whether the whole holds the part without a delay. A steady tone has no peak, but it has one phase."""
+        """Whether the whole contains the part at delay 0. A steady tone has no peak, but its phase is constant."""
         return bool(abs(self.curve[0]) > CLEAR_PEAK or self.agreement > _STEADY_PHASE)
 
     @property
@@ -46,14 +48,14 @@ class Correlation:
 
 
 def peak_delay(values: Floats) -> float:
-    """Return the delay in samples at which a curve like a trace's is highest."""
-    return ((int(values.argmax()) + len(values) // 2) % len(values) - len(values) // 2) / OVERSAMPLING
+    """Return the delay in samples at which an oversampled correlation is highest."""
+    return peak_lag(values) / OVERSAMPLING
 
 
 def correlate(whole: Complexes, part: Complexes, size: int) -> Correlation:
-    """Correlate spectra [C, frames, bins] of `size` samples, with the part at about the level that the whole has it.
+    """Correlate spectra [C, frames, bins] of `size` samples. The part should have about its level in the whole.
 
-    Each cell gives W · conj(P) / (|W|² + |P|²): its phase, counted fully only where the part carries the whole.
+    Each cell adds W · conj(P) / (|W|² + |P|²): its phase, with most weight where the part is as loud as the whole.
     """
     power = np.abs(whole) ** 2 + np.abs(part) ** 2
     cells = whole * part.conj() / (power + (1e-6 * power.mean() + np.float32(1e-30)))
@@ -64,7 +66,7 @@ def correlate(whole: Complexes, part: Complexes, size: int) -> Correlation:
 
 
 def solve(covariance: Complexes | Floats, cross: Complexes | Floats, ridge: float = _RIDGE) -> Complexes:
-    """Return h [..., J] with G h = c."""
+    """Return the h [..., J] that solves the ridge-damped normal equations G h = c."""
     return np.linalg.solve(_damped(covariance, ridge), cross[..., None])[..., 0]
 
 
@@ -76,9 +78,9 @@ def _damped(covariance: Complexes | Floats, ridge: float = _RIDGE) -> Complexes:
 
 
 class Regression:
-    """The signal `target` of some excerpts as a sum of filtered `parts`.
+    """The signal `target` of some excerpts as a sum of filtered `parts`. Sizes: B bands, C channels, J parts.
 
-    Shares are of the target's energy, with each band divided by its RMS so that the bass does not decide alone.
+    A share is a fraction of the target's energy, with each band's divided by its RMS so that bass does not dominate.
     """
 
     def __init__(self, excerpts: Excerpts, target: int, parts: Sequence[int]) -> None:
@@ -94,7 +96,7 @@ class Regression:
 
     @cached_property
     def residual(self) -> float:
-        """The share that the filtered parts leave."""
+        """The share that the filtered parts leave unexplained."""
         filters = solve(self._covariance, self._cross)
         return self._left(np.einsum("bcj,bcj->b", self._cross.conj(), filters).real)
 
@@ -105,7 +107,7 @@ class Regression:
 
     @property
     def gains(self) -> Floats:
-        """Those gains [C, J], between the signals at their own levels."""
+        """The gains [C, J] behind `flat_residual`, between the signals at their original levels."""
         rms = self.excerpts.rms
         return self._flat_gains * rms[self.target] / np.where(rms[self.parts] > 0, rms[self.parts], np.inf)
 
@@ -130,7 +132,7 @@ class Regression:
 
     @property
     def shares(self) -> Floats:
-        """The energy [J] of each filtered part."""
+        """Each filtered part's energy [J], as a share."""
         return np.einsum("b,bcj->j", self._weights, np.abs(self._filters) ** 2 * self._powers)
 
     @cached_property
@@ -140,17 +142,17 @@ class Regression:
 
     @property
     def unique_gains(self) -> Floats:
-        """The same for what each part does not share with the others."""
+        """`relative_gains` [J], weighted by the power that each part does not share with the others."""
         return self._mean_gains(self._unique_powers) / np.maximum(self._usual_gains, 1e-30)
 
     @cached_property
     def remainder(self) -> float:
-        """The share that is left when a gain in each frame also follows a limiter or a fade."""
+        """The share left unexplained when the fit also gets a gain in each frame, for a limiter or a fade."""
         return self._left_by_frames(self._bin_weights)
 
     @property
     def unexplained(self) -> float:
-        """The same as a share of the plain energy."""
+        """`remainder` as a fraction of the unweighted energy, which is what the user is told."""
         return self._left_by_frames(np.full(self.excerpts.edges[-1], 1 / self._energy))
 
     @property
@@ -161,7 +163,7 @@ class Regression:
 
     @cached_property
     def correlations(self) -> list[Correlation]:
-        """Each part's correlation with what the other parts leave of the target."""
+        """Each part's correlation with the target less the other filtered parts."""
         rest = self._spectrum(self.target) - self._fitted
         gains = np.maximum(self._gain_sizes, 0.3 * self._usual_gains).astype(np.float32)
         return [
@@ -171,7 +173,7 @@ class Regression:
 
     @cached_property
     def present(self) -> list[int]:
-        """The parts that are in the target, where they lie now."""
+        """The parts that the target contains at their current shifts."""
         losses = np.einsum("b,bcj->j", self._weights, np.abs(self._filters) ** 2 * self._unique_powers)
         is_needed = losses > self.residual
         return [
@@ -193,14 +195,14 @@ class Regression:
 
     @cached_property
     def _unique_powers(self) -> Floats:
-        """What the other parts do not explain of each, [B, C, J]: 1 / (G⁻¹)_jj."""
+        """The power [B, C, J] of each part that the other parts do not explain: 1 / (G⁻¹)_jj."""
         return 1 / np.einsum("bcjj->bcj", np.linalg.inv(_damped(self._covariance))).real
 
     @cached_property
     def _band_shares(self) -> Floats:
-        """What each part [J] alone adds, against what is left, in the bands where it plays.
+        """Each part's unique energy over that plus the residual's [J], averaged over bands by the part's power.
 
-        A bass is too narrow for a clear correlation peak, and a limiter leaves more elsewhere than the bass explains.
+        This finds a bass, which is too narrow for a clear correlation peak and may explain less than a limiter leaves.
         """
         rest = np.abs(self._spectrum(self.target) - self._fitted) ** 2
         left = np.add.reduceat(rest.sum(axis=(0, 1)), self.excerpts.edges[:-1])[:, None]
@@ -209,12 +211,12 @@ class Regression:
 
     @cached_property
     def _covariance(self) -> Complexes:
-        """[B, C, J, J]"""
+        """The parts' covariance G [B, C, J, J]."""
         return self.excerpts.covariance(self._channels)[:, :, self.parts][..., self.parts]
 
     @cached_property
     def _filters(self) -> Complexes:
-        """[B, C, J], damped by the residual, or parts that are nearly alike would chase it with huge opposite gains."""
+        """The gains [B, C, J]. The ridge grows with the residual, or similar parts would get huge opposite gains."""
         return solve(self._covariance, self._cross, max(self.residual / 20, _RIDGE))
 
     @cached_property
@@ -228,6 +230,7 @@ class Regression:
 
     @cached_property
     def _usual_gains(self) -> Floats:
+        """The gains [J] at which the parts, in their original balance, have the target's energy."""
         levels = self.excerpts.rms[self.parts] / (self.excerpts.rms[self.parts].max(initial=0) or 1)
         return levels * np.sqrt(self._energy / (self._powers.sum(axis=(0, 1)) @ levels**2 or 1))
 
@@ -258,5 +261,5 @@ class Regression:
 
     def _left_by_frames(self, weights: Floats) -> float:
         cross, power = self._products(weights)
-        gains = np.clip(cross / np.maximum(power, 1e-30), 0, 4)
+        gains = least_squares_gain(cross, power).clip(0, 4)
         return max(1 - float(2 * gains @ cross - gains**2 @ power), 1e-7)

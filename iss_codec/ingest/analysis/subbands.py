@@ -1,6 +1,6 @@
-"""One pass over a signal, which keeps its level over time and a few narrow bands of its waveform.
+"""A summary of a whole signal from one pass: its level over time, and four narrow, decimated complex subbands.
 
-The bands are small enough to correlate whole songs at every delay, and that tells the bars of a loop apart.
+The subbands are small enough to cross-correlate whole songs at every delay, which tells the bars of a loop apart.
 """
 
 import math
@@ -28,7 +28,7 @@ _CHANNEL_WEIGHTS = {1: [1.0], 2: [0.6, 0.4]}
 
 @dataclass(frozen=True)
 class SubbandSummary:
-    """`levels` [length / frame] is the mean square of each frame. `bands` [bands, points] has a point each `step`."""
+    """`levels` [length / frame] is each frame's mean square. `bands` [bands, length / step] are the subbands."""
 
     signal: Signal
     frame: int
@@ -42,13 +42,13 @@ class SubbandSummary:
         return math.sqrt(self.levels.sum() / max(int(np.count_nonzero(self.levels)), 1))
 
     def levels_at(self, shift: float, frames: int) -> Floats:
-        """Return [frames] levels of the signal when it starts `shift` samples late."""
+        """Return the levels [frames] of the signal delayed by `shift` samples."""
         index = np.arange(frames) - round(shift / self.frame)
         return np.where((index >= 0) & (index < len(self.levels)), self.levels.take(index, mode="clip"), 0)
 
 
 def summarise_all(signals: Sequence[Signal]) -> list[SubbandSummary]:
-    """SubbandSummary signals of one sample rate on one scale, so that they can be compared."""
+    """Summarise signals of one sample rate with one frame length and decimation, so that they can be compared."""
     frame = 1 << round(math.log2(signals[0].rate * 0.046))
     points = min(_POINTS, _POINTS_IN_ALL // len(signals))
     step = max(frame // 64, 1 << (max(signal.length for signal in signals) // points).bit_length())
@@ -56,7 +56,7 @@ def summarise_all(signals: Sequence[Signal]) -> list[SubbandSummary]:
 
 
 def _summarise(signal: Signal, frame: int, step: int) -> SubbandSummary:
-    """Cut each band out of the spectrum of a long block. Its inverse transform is the band, moved down to 0 Hz."""
+    """Cut each band out of a long block's spectrum. Its inverse transform is the band, decimated and moved to 0 Hz."""
     block = max(_BLOCK, 16 * step)
     width, firsts = block // step, [0]
     for hertz in _BAND_STARTS_HZ:
@@ -72,14 +72,12 @@ def _summarise(signal: Signal, frame: int, step: int) -> SubbandSummary:
         levels.append(np.einsum("ctn,ctn->t", frames, frames).astype(np.float64) / (frame * signal.channels))
         spectra = fft.rfft((weights @ samples).reshape(-1, block) * window)
         bands.append(fft.ifft(spectra[:, bins]).swapaxes(0, 1).reshape(len(bins), -1))
-    level, band = np.concatenate(levels), np.concatenate(bands, axis=1)
-    return SubbandSummary(
-        signal, frame, step, level[: -(-signal.length // frame)], band[:, : -(-signal.length // step)]
-    )
+    level = np.concatenate(levels)[: -(-signal.length // frame)]
+    return SubbandSummary(signal, frame, step, level, np.concatenate(bands, axis=1)[:, : -(-signal.length // step)])
 
 
 class BandSpectra:
-    """The phases [bands, size] of an summary's bands, and their smoothed powers as shares of the whole."""
+    """The spectra [bands, size] of a summary's subbands, as unit phasors and as smoothed powers with a mean of 1."""
 
     def __init__(self, bands: Complexes, size: int) -> None:
         spectra = fft.fft(bands / (np.abs(bands).max() or 1), size)
@@ -90,9 +88,9 @@ class BandSpectra:
 
 
 def delay_scores(whole: BandSpectra, part: BandSpectra) -> Floats:
-    """Return a score for the part lying each number of steps late; negative ones wrap. Chance scores about 1.
+    """Return a score for each delay of the part in the whole, in steps; negative delays wrap. The mean score is 1.
 
-    This is the squared phase transform (Knapp and Carter, 1976), over the frequencies at which the part has a say.
+    This is squared GCC-PHAT (Knapp and Carter, 1976), weighted by the part's share of the power at each frequency.
     """
     weights = part.powers / (part.powers + whole.powers + np.float32(1e-6))
     scores = (np.abs(fft.ifft(whole.phases * part.phases.conj() * weights)) ** 2).sum(axis=0)
@@ -104,6 +102,6 @@ def transform_size(summaries: Sequence[SubbandSummary]) -> int:
     return int(fft.next_fast_len(2 * max(summary.bands.shape[1] for summary in summaries)))
 
 
-def best_delay(scores: Floats, step: int) -> int:
-    """Return the delay in samples that scores highest."""
-    return ((int(scores.argmax()) + len(scores) // 2) % len(scores) - len(scores) // 2) * step
+def peak_lag(scores: Floats) -> int:
+    """Return the signed index of a circular correlation's maximum. The upper half holds the negative lags."""
+    return (int(scores.argmax()) + len(scores) // 2) % len(scores) - len(scores) // 2

@@ -18,8 +18,10 @@ _SUSPECT_RESIDUAL = 0.7
 _FRAMES_AT_ONCE = 128
 _TWINS = 0.9
 _CLOSE, _LOOSE = (0.03, 6.0), (0.3, 1.5)
-"""The most that may be left, and how many times more the best single part must leave. One part alone explains a
-doubled track or a second microphone, and neither is a sum."""
+"""The largest remainder of a sum, and the least ratio of the best single part's residual to that of all parts.
+
+The ratio rules out a doubled track and a second microphone, which one part explains alone.
+"""
 
 
 def pairwise_shares(excerpts: Excerpts, members: Sequence[int]) -> Floats:
@@ -48,7 +50,11 @@ def find_sums(
 
 
 def _eliminate(excerpts: Excerpts, members: list[int], is_sum: Callable[[Regression], bool]) -> dict[int, Regression]:
-    """Set aside whatever the rest explains, the most widely related first. Then judge those from the last back."""
+    """Return the sums found by backward elimination.
+
+    Members that the others explain are removed, the most widely correlated first. They are then tested in reverse
+    order, and each that is not a sum returns to the parts.
+    """
     coherence = _coherence(excerpts, members)
     twins = coherence > _TWINS
     scores = (coherence * ~twins / (1 + twins.sum(axis=0))).sum(axis=1)

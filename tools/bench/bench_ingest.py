@@ -1,6 +1,6 @@
 """Time what the encoder's check of a delivery adds to a four-minute encode. The target is under 10 %.
 
-    python tools/bench/bench_survey.py SONG [--format wav flac] [--minutes 4] [--check-only]
+    python tools/bench/bench_ingest.py SONG [--format wav flac] [--minutes 4] [--check-only]
 
 SONG is repeated or cut to length, and written to a temporary folder in each form. Run it on a quiet machine.
 """
