@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "alignment/alignment.h"
-#include "codec/modes/mode.h"
+#include "codec/modes/table.h"
 #include "codec/segments.h"
 #include "remix/master.h"
 

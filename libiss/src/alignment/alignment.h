@@ -2,7 +2,7 @@
 #ifndef ISS_ALIGNMENT_H
 #define ISS_ALIGNMENT_H
 
-#include "codec/bitstream/container.h"
+#include "codec/format/container.h"
 #include "dsp/resampler.h"
 
 /* mixture[n + delay] = gain * encoded[n], with the delay counted at the encoded rate. */

@@ -2,7 +2,7 @@
 #ifndef ISS_FINGERPRINT_H
 #define ISS_FINGERPRINT_H
 
-#include "codec/bitstream/container.h"
+#include "codec/format/container.h"
 
 enum { ONSET_BLOCK = 256, NO_ONSET = 0xFFFF, MAX_PROBES = 242, MAX_PRESENCE_CHECKS = 255 };
 

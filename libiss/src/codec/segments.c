@@ -1,6 +1,6 @@
 #include "codec/segments.h"
 
-#include "codec/modes/mode.h"
+#include "codec/modes/table.h"
 #include "codec/tools/gates.h"
 #include "codec/tools/mdct.h"
 #include "support/trace.h"

@@ -2,7 +2,7 @@
 #ifndef ISS_SEGMENTS_H
 #define ISS_SEGMENTS_H
 
-#include "codec/bitstream/container.h"
+#include "codec/format/container.h"
 #include "support/signals.h"
 
 typedef struct {

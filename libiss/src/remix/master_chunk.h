@@ -2,7 +2,7 @@
 #ifndef ISS_MASTER_CHUNK_H
 #define ISS_MASTER_CHUNK_H
 
-#include "codec/bitstream/container.h"
+#include "codec/format/container.h"
 
 enum { MAX_KNOTS = 48 };
 

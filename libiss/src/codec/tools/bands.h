@@ -2,7 +2,7 @@
 #ifndef ISS_BANDS_H
 #define ISS_BANDS_H
 
-#include "codec/bitstream/segment_header.h"
+#include "codec/format/segment_header.h"
 
 enum { MEL_CORNER_HZ = 700, ERB_CORNER_HZ = 230 };
 

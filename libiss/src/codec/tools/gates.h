@@ -2,7 +2,7 @@
 #ifndef ISS_GATES_H
 #define ISS_GATES_H
 
-#include "codec/bitstream/segment_header.h"
+#include "codec/format/segment_header.h"
 #include "support/quad.h"
 
 typedef struct {

@@ -2,7 +2,7 @@
 #ifndef ISS_MDCT_H
 #define ISS_MDCT_H
 
-#include "codec/bitstream/segment_header.h"
+#include "codec/format/segment_header.h"
 #include "dsp/fft.h"
 
 /* The sign with which each transform folds. */

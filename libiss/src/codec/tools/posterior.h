@@ -5,7 +5,7 @@
 #ifndef ISS_POSTERIOR_H
 #define ISS_POSTERIOR_H
 
-#include "codec/bitstream/segment_header.h"
+#include "codec/format/segment_header.h"
 
 /* A symmetric 2 x 2 matrix. */
 typedef struct {

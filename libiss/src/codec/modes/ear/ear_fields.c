@@ -1,5 +1,5 @@
 /* Spec, "Ear-mode fields". */
-#include "codec/modes/mode.h"
+#include "codec/modes/table.h"
 
 enum { MAX_STEP_CODE = 6144 };
 

@@ -2,7 +2,7 @@
 #include <math.h>
 
 #include "codec/modes/ear/ear_model.h"
-#include "codec/modes/mode.h"
+#include "codec/modes/table.h"
 #include "codec/tools/equaliser.h"
 #include "codec/tools/waveform.h"
 #include "codec/tools/wiener.h"

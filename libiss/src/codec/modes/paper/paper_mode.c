@@ -1,6 +1,6 @@
 /* Spec, "Paper mode": a Wiener estimate from binary factors. */
-#include "codec/modes/nmf/estimate.h"
-#include "codec/modes/nmf/nmf_fields.h"
+#include "codec/modes/factorised/estimate.h"
+#include "codec/modes/factorised/nmf_fields.h"
 #include "codec/modes/paper/runs.h"
 
 void iss_read_paper_fields(iss_segment_header *header, iss_fields *fields) { iss_read_nmf_fields(header, fields); }

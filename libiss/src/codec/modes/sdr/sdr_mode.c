@@ -1,6 +1,6 @@
 /* Spec, "SDR mode": a Wiener estimate from level factors, and the coded error of that estimate. */
-#include "codec/modes/nmf/estimate.h"
-#include "codec/modes/nmf/nmf_fields.h"
+#include "codec/modes/factorised/estimate.h"
+#include "codec/modes/factorised/nmf_fields.h"
 #include "codec/modes/sdr/level_factors.h"
 #include "codec/tools/waveform.h"
 

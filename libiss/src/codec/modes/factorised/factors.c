@@ -1,4 +1,4 @@
-#include "codec/modes/nmf/factors.h"
+#include "codec/modes/factorised/factors.h"
 
 #include "codec/tools/bands.h"
 

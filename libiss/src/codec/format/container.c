@@ -1,4 +1,4 @@
-#include "codec/bitstream/container.h"
+#include "codec/format/container.h"
 
 enum { MAGIC_SIZE = 4, PREAMBLE_SIZE = 8, CRC_SIZE = 4, TAG_SIZE = 4, NEWEST_VERSION = 2, MAX_CHUNKS = 255 };
 

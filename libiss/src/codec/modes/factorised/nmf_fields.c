@@ -1,4 +1,4 @@
-#include "codec/modes/nmf/nmf_fields.h"
+#include "codec/modes/factorised/nmf_fields.h"
 
 static void read_grid(iss_segment_header *header, iss_fields *fields) {
     iss_zone *zone = &header->zones[header->zone_count++];

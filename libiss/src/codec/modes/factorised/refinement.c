@@ -1,4 +1,4 @@
-#include "codec/modes/nmf/refinement.h"
+#include "codec/modes/factorised/refinement.h"
 
 #include <math.h>
 

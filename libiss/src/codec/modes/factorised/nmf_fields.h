@@ -2,7 +2,7 @@
 #ifndef ISS_NMF_FIELDS_H
 #define ISS_NMF_FIELDS_H
 
-#include "codec/bitstream/segment_header.h"
+#include "codec/format/segment_header.h"
 
 /* Reads the hop, the bands, each source's components and the refinement fields, and checks the limits on size. */
 void iss_read_nmf_fields(iss_segment_header *header, iss_fields *fields);

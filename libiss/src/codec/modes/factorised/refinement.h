@@ -2,7 +2,7 @@
 #ifndef ISS_REFINEMENT_H
 #define ISS_REFINEMENT_H
 
-#include "codec/modes/nmf/factors.h"
+#include "codec/modes/factorised/factors.h"
 #include "support/quad.h"
 
 /* W or V, a component to a row, with the numerator and the denominator of its multiplicative update. */

@@ -3,7 +3,7 @@
 #ifndef ISS_SEGMENT_HEADER_H
 #define ISS_SEGMENT_HEADER_H
 
-#include "codec/bitstream/container.h"
+#include "codec/format/container.h"
 
 enum {
     MAX_SOURCES = MAX_STEMS + 1,

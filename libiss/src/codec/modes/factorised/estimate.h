@@ -3,8 +3,8 @@
 #ifndef ISS_ESTIMATE_H
 #define ISS_ESTIMATE_H
 
-#include "codec/modes/mode.h"
-#include "codec/modes/nmf/refinement.h"
+#include "codec/modes/factorised/refinement.h"
+#include "codec/modes/table.h"
 #include "codec/tools/equaliser.h"
 #include "codec/tools/wiener.h"
 

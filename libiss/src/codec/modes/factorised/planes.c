@@ -1,4 +1,4 @@
-#include "codec/modes/nmf/planes.h"
+#include "codec/modes/factorised/planes.h"
 
 enum { PLANE_MEMORY = 10 };
 #define FIRST_EVIDENCE 0.6

@@ -1,4 +1,4 @@
-#include "codec/modes/mode.h"
+#include "codec/modes/table.h"
 
 #include "codec/tools/gates.h"
 

@@ -1,8 +1,8 @@
 /* Spec, "Segments and modes": what each mode provides, and the two calls that pick among them. */
-#ifndef ISS_MODE_H
-#define ISS_MODE_H
+#ifndef ISS_TABLE_H
+#define ISS_TABLE_H
 
-#include "codec/bitstream/segment_header.h"
+#include "codec/format/segment_header.h"
 #include "support/quad.h"
 
 /* A segment's folded samples, in buffers that are padded to whole blocks. On entry the mixture's padding and all of the

@@ -2,7 +2,7 @@
 #ifndef ISS_FACTORS_H
 #define ISS_FACTORS_H
 
-#include "codec/modes/nmf/planes.h"
+#include "codec/modes/factorised/planes.h"
 #include "codec/tools/posterior.h"
 
 enum { BAND_GROUPS = 12 };

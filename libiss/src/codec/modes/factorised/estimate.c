@@ -1,4 +1,4 @@
-#include "codec/modes/nmf/estimate.h"
+#include "codec/modes/factorised/estimate.h"
 
 void iss_estimator_allocate(iss_estimator *work, iss_pool *pool, const iss_segment_header *header) {
     const iss_zone *zone = header->zones;

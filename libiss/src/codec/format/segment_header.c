@@ -1,4 +1,4 @@
-#include "codec/bitstream/segment_header.h"
+#include "codec/format/segment_header.h"
 
 enum { MAX_CELLS = 1 << 21 };
 
