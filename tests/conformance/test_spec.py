@@ -4,15 +4,19 @@ import re
 
 import numpy as np
 import pytest
+from scipy.fft import dct
 
+from iss_codec.codec.format.container import read_container
+from iss_codec.codec.modes.table import read_segment_header
 from iss_codec.support.bitfields import FieldReader
 from tests.conformance.vectors import NAMES, ROOT, load
 from tests.libiss.library import trace
 from tools.make_vectors import read_symbols
+from tools.vectors.segments import read_segment
 
 SPEC = (ROOT / "bitstream_spec.md").read_text(encoding="utf-8")
 HEADINGS = re.findall(r"^#+ (.*)", SPEC, re.MULTILINE)
-EXAMPLE = load("example")
+EXAMPLE = load("ear-example")
 
 
 def table(heading, number=0):
@@ -55,23 +59,37 @@ def test_the_coder_takes_the_steps_shown():
     ]
     _, second = (number for number, call in enumerate(calls) if call[1] == f"{2**32:x}")
     factors, waveform = calls[:second], calls[second:]
-    assert factors[:6] == [row[:4] for row in table("Reading the factors")]
+    for number, *call, _ in table("Reading the factors"):
+        assert factors[int(number)] == call
     assert waveform == [row[:4] for row in table("Reading the waveform")]
-    assert f"its {len(factors)} calls" in SPEC
+    assert f"takes {len(factors)} calls" in SPEC
 
 
 def test_the_symbols_are_those_shown():
     (symbols,) = read_symbols(EXAMPLE.data)
     for name, values, _ in table("Reading the factors", 1):
         assert np.ravel(symbols[name]).tolist() == list(map(int, values.split()))
-    assert f"the deviation {float(symbols['spread'][0, 1, 0])!r}." in SPEC
+
+
+def test_the_posterior_is_that_shown():
+    (posterior,) = read_segment(read_segment_header(read_container(EXAMPLE.data), 0)).waveform.posteriors
+    bands, *columns = np.array(table("From the factors to the posterior"), float).T
+    found = [*posterior.variances[0], posterior.steps[0, 0], posterior.steps[0, 1], posterior.deviations[0, 1]]
+    np.testing.assert_allclose(np.array(found)[:, bands.astype(int)], columns, rtol=1e-5)
+    assert f"deviation is exactly {float(posterior.deviations[0, 1, 0])!r}" in SPEC
+
+
+def test_the_spectra_are_those_shown():
+    rows = np.array([row[:3] for row in table("Audio")], float)
+    spectra = dct(EXAMPLE.decode()[:, 0], type=4, norm="ortho")
+    np.testing.assert_allclose(spectra[:, rows[:, 0].astype(int)].T, rows[:, 1:], rtol=0, atol=1e-5)
 
 
 def test_the_audio_is_that_shown():
     np.testing.assert_allclose(
         EXAMPLE.mixture[:, 0], np.cos(np.pi / 128 * (np.arange(128) + 0.5) * 1.5) / 4, atol=2**-15
     )
-    rows = np.array(table("Audio"), float)
+    rows = np.array(table("Audio", 1), float)
     np.testing.assert_allclose(EXAMPLE.decode()[:, 0, rows[:, 0].astype(int)].T, rows[:, 1:], rtol=0, atol=1e-6)
 
 

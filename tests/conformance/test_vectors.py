@@ -82,7 +82,8 @@ def test_a_wrong_decoder_would_fail():
     assert vector.error(vector.decode() * 1.0001) > TOLERANCE
 
 
-def test_the_tool_makes_a_vector_again(tmp_path):
-    make_vectors.write_vector(tmp_path, "example", *dict(make_vectors.recipes())["example"]())
-    for name in ("example.iss", "example.json"):
-        assert (tmp_path / name).read_bytes() == (FOLDER / name).read_bytes()
+@pytest.mark.parametrize("name", ["example", "ear-example"])
+def test_the_tool_makes_a_vector_again(tmp_path, name):
+    make_vectors.write_vector(tmp_path, name, *dict(make_vectors.recipes())[name]())
+    for file in (f"{name}.iss", f"{name}.json"):
+        assert (tmp_path / file).read_bytes() == (FOLDER / file).read_bytes()

@@ -1,4 +1,4 @@
-"""The vectors of the ear mode. The encoder's own fit makes the models, in zones that it would not choose."""
+"""The vectors of the ear mode. The encoder's own fit makes most models, in zones that it would not choose."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -13,16 +13,19 @@ from iss_codec.codec.modes.ear.analysis import analyse
 from iss_codec.codec.modes.ear.encoder import quantise_errors
 from iss_codec.codec.modes.ear.fit.factors import Schedule
 from iss_codec.codec.modes.ear.fit.model import fit_ear_model
-from iss_codec.codec.modes.ear.model import Zone
+from iss_codec.codec.modes.ear.masking import zone_posterior
+from iss_codec.codec.modes.ear.model import EarModel, LogFactors, MaskingCurves, Zone, ZoneModel
 from iss_codec.codec.modes.ear.syntax import write_ear_payload
 from iss_codec.codec.segment import Segment
 from iss_codec.codec.tools.equaliser import BAND_GAIN_UNIT, EQUALISER_BANDS, FRAME_GAIN_UNIT, Equaliser
 from iss_codec.codec.tools.gates import Gate
 from iss_codec.codec.tools.overlap import SegmentAudio
+from iss_codec.codec.tools.posterior import CENTRE_ANGLE
+from iss_codec.codec.tools.waveform import Waveform
 from tools.vectors.builder import Builder
 from tools.vectors.extremes import extreme_ear_segment
 from tools.vectors.segments import write_payload
-from tools.vectors.songs import LONG, STEREO, TRIO, WIDE, Song, Vector, encoded, summed
+from tools.vectors.songs import LONG, STEREO, TRIO, WIDE, Song, Vector, cosine_song, encoded, summed
 
 Plan = Sequence[tuple[int, int, int, int]]
 """(hop, bands, first, stop) for each zone."""
@@ -51,6 +54,20 @@ def fitted(
     )
     model = fit_ear_model(analysis, levels, envelopes, steps, Schedule(components, 3, 2))
     return Segment(model, quantise_errors(analysis, model, steps, cutoff))
+
+
+def example() -> Vector:
+    """The file that the specification decodes. Its symbols are chosen here, so it does not change with the encoder."""
+    song, zone, zeros = cosine_song(), Zone(8000, 1, 128, 128, 8, 0, 128), np.zeros(8, int)
+    angles, scales = zeros + CENTRE_ANGLE, np.array([28, 28])
+    first = LogFactors(np.array([[[6] + [-12] * 7], [[2] + [0] * 7]]), np.ones((1, 1), int), scales, angles)
+    second = LogFactors(np.array([[[8] + [-12] * 7]]), np.ones((0, 1), int), scales[:1], angles)
+    part = ZoneModel(zone, MaskingCurves(zeros, zeros), (first, second))
+    model = EarModel(2, [0, 1], np.array([-4, -6]), np.zeros((2, 1), int), (part,))
+    step_codes, values = np.array([-256, 0]), np.zeros((1, 2, zone.stop), np.int32)
+    values[0, 1, 1] = -2
+    waveform = Waveform(step_codes, 7, [zone_posterior(model, part, step_codes)], [values], noise_level=15)
+    return song, write_container(song.header(), [write_ear_payload(Segment(model, waveform))])
 
 
 def plain(song: Song, plan: Plan, step: float, components: int, cutoff: int, noise_level: int) -> Vector:
@@ -102,4 +119,4 @@ def recipes() -> Iterator[tuple[str, Callable[[], Vector]]]:
     yield "ear-tools-mono", partial(every_tool, TRIO)
     yield "ear-tools-stereo", partial(every_tool, STEREO)
     yield "ear-encoder", partial(encoded, WIDE, bitrate=240)
-    yield from ((f"ear-{recipe.__name__}", recipe) for recipe in (segments, extremes, crowd))
+    yield from ((f"ear-{recipe.__name__}", recipe) for recipe in (example, segments, extremes, crowd))

@@ -33,15 +33,14 @@ from tools.vectors.songs import (
     WIDE,
     Song,
     Vector,
+    cosine_song,
     encoded,
-    summed,
 )
 
 
 def example() -> Vector:
-    """Two stems share one cosine, which lies in the middle of bin 1."""
-    tone = np.cos(np.pi / 128 * (np.arange(128) + 0.5) * 1.5)[None] / 4
-    song = summed("example", 8000, ("a", "b"), np.stack([0.9 * tone, 0.1 * tone]))
+    """The SDR mode at its smallest: one frame, and one component in each stem."""
+    song = cosine_song()
     build, flat = Builder(song, bands=12), np.ones(GROUPS, int)
     bases, one = np.array([[[2] + [0] * 11]]), np.ones((1, 1), int)
     first = LevelFactors(bases, one, np.array([-8]), -8 * flat, 0 * flat, CENTRE_ANGLE * flat, np.zeros(1, int))

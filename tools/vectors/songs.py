@@ -48,6 +48,12 @@ def band_song(title: str, names: Sequence[str], channels: int, length: int, rate
     return summed(title, rate, names, np.stack([stems[name][:, start:] for name in names]))
 
 
+def cosine_song() -> Song:
+    """Two stems share one cosine, which lies in the middle of bin 1."""
+    tone = np.cos(np.pi / 128 * (np.arange(128) + 0.5) * 1.5)[None] / 4
+    return summed("example", 8000, ("a", "b"), np.stack([0.9 * tone, 0.1 * tone]))
+
+
 def sparse_song(length: int) -> Song:
     """There is sound only near the blocks' ends."""
     whole = band_song("long", ("keys", "bass"), 1, length)
