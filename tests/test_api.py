@@ -2,6 +2,7 @@ import json
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 import iss_codec
 from iss_codec.codec import decode as song_decoder
@@ -86,3 +87,13 @@ def test_shapes_follow_the_mixture_and_the_arrays_are_left_alone():
 def test_bad_requests_are_refused(changes, message):
     with pytest.raises(iss_codec.IssError, match=message):
         iss_codec.encode(**{"stems": STEMS, "sample_rate": RATE} | changes)
+
+
+def test_the_number_of_blas_threads_does_not_change_a_bit(musdb_clip):
+    """The paper profile's decoder factorises the mixture, with products that are large enough to be split."""
+    stems, rate = musdb_clip
+    data, results = iss_codec.encode(stems, rate, bitrate=4, profile="paper", effort=0).data, []
+    for threads in (1, 3):
+        with threadpool_limits(threads):
+            results.append(iss_codec.decode(mix(stems), rate, data))
+    np.testing.assert_equal(*results)

@@ -11,6 +11,7 @@ from iss_codec.codec.summary import summarise
 from iss_codec.support.arrays import Floats
 from iss_codec.support.lookup import find_names
 from iss_codec.support.samples import signal_from
+from iss_codec.support.threads import single_blas_thread
 
 
 def decode(
@@ -32,9 +33,10 @@ def decode(
     stems = find_names(decoder.parts, decoder.names if only is None else [only] if isinstance(only, str) else only)
     first, last = decoder.sample_range(start, duration)
     results, position = np.empty((len(stems), last - first, decoder.channels), np.float32), 0
-    for block in decoder.tracks(stems, mastered, first, last) if stems else ():
-        results[:, position : position + block.shape[-1]] = block.transpose(0, 2, 1)
-        position += block.shape[-1]
+    with single_blas_thread():
+        for block in decoder.tracks(stems, mastered, first, last) if stems else ():
+            results[:, position : position + block.shape[-1]] = block.transpose(0, 2, 1)
+            position += block.shape[-1]
     shaped = results[..., 0] if np.ndim(mixture) == 1 else results
     return {decoder.parts[stem]: result for stem, result in zip(stems, shaped, strict=True)}
 

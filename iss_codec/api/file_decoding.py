@@ -13,6 +13,7 @@ from iss_codec.codec.format.container import MAGIC, Tool, read_container
 from iss_codec.codec.modes.ear.warm_up import compile_kernels
 from iss_codec.support.errors import FormatError, IssError, WrongMixtureError
 from iss_codec.support.progress import Note, unheard
+from iss_codec.support.threads import single_blas_thread
 
 MAX_FILE_BYTES = 1 << 31
 
@@ -71,4 +72,5 @@ def open_decoder(
             note(change)
         if Tool.EAR in read_container(data).tools:
             compile_kernels("decode")
-        yield decoder
+        with single_blas_thread():
+            yield decoder

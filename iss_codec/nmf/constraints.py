@@ -121,7 +121,7 @@ def _evaluate(constraint: Constraint, rows: Floats, targets: Floats | None) -> t
     values, terms = np.zeros(len(rows)), np.zeros((2, *rows.shape), np.float32)
     scaled = np.ascontiguousarray(rows / peaks, np.float32)
     wanted = constraint.checked_targets(targets, len(rows))
-    write_terms(scaled, rows.shape[1], *kernel_form(constraint), wanted, 1.0, values, terms)
+    write_terms(scaled, *kernel_form(constraint), wanted, 1.0, values, terms)
     return values, terms / peaks
 
 
@@ -151,7 +151,6 @@ def _split_slope(value: float, target: float, logarithmic: bool, power: int) -> 
 @fast
 def write_terms(
     rows: Floats,
-    size: int,
     continuity: bool,
     logarithmic: bool,
     power: int,
@@ -160,7 +159,7 @@ def write_terms(
     values: Floats,
     terms: Floats,
 ) -> None:
-    """Set values [I] to c of rows[:, :size], and terms[:, :, :size] to weight times the cost's gradient terms.
+    """Set values [I] to c of rows [I, N], and terms [2, I, N] to weight times the cost's gradient terms.
 
     With E = sum h^2, the gradient of c is P - Q, where
 
@@ -169,7 +168,8 @@ def write_terms(
 
     and the terms are (up P + down Q, up Q + down P).
     """
-    for i in range(len(rows)):
+    count, size = rows.shape
+    for i in range(count):
         row = rows[i]
         total = energy = roughness = 0.0
         for n in range(size):

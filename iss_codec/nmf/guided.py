@@ -41,8 +41,7 @@ class Mixture(Observation):
     def power_sum(self, beta: float) -> float:
         """Return sum(Y^beta)."""
         if beta not in self._power_sums:
-            cells = self.by_frame[self.by_frame > 0]
-            self._power_sums[beta] = float(np.sum(cells.astype(np.float64) ** beta))
+            self._power_sums[beta] = sum(float(np.sum(cells.astype(np.float64) ** beta)) for *_, cells in self.tiles)
         return self._power_sums[beta]
 
 
@@ -70,7 +69,7 @@ class GuidedRun:
         self, mixture: Mixture, bases: Floats, gains: Floats, guidance: Guidance, targets: Floats | None = None
     ) -> None:
         check_factors(mixture, bases, gains)
-        bases, gains = _lift(bases, guidance.floor), _lift(gains, guidance.floor)
+        bases, gains = _normalise(bases, guidance.floor), _normalise(gains, guidance.floor)
         if total := float(bases.sum(axis=0) @ gains.sum(axis=1)):
             gains *= mixture.level * math.prod(mixture.shape) / max(total, 1e-100)
         self._run = run = Factorisation(mixture, bases, gains, guidance.beta, exponent=1)
@@ -79,15 +78,15 @@ class GuidedRun:
             self._constrained = factor = run.basis_factor if constraint.factor == Side.BASES else run.gain_factor
             wanted = constraint.checked_targets(targets, len(gains))
             weight = guidance.weight * mixture.power_sum(guidance.beta) / len(gains)
-            outputs = np.zeros(len(gains)), factor.penalty
-            self._term_arguments = factor.values, factor.size, *kernel_form(constraint), wanted, weight, *outputs
+            self._penalty = np.zeros((2, *factor.values.shape), np.float32)
+            self._term_arguments = factor.values, *kernel_form(constraint), wanted, weight, np.zeros(len(gains))
 
     def advance(self, iterations: int) -> None:
         """Run some more iterations."""
         for factor in (self._run.basis_factor, self._run.gain_factor) * iterations:
             if factor is self._constrained:
-                write_terms(*self._term_arguments)
-            self._run.step(factor)
+                write_terms(*self._term_arguments, self._penalty)
+            self._run.step(factor, self._penalty if factor is self._constrained else None)
 
     def factors(self) -> tuple[Floats, Floats]:
         """Return copies of (B, G) as they stand."""
@@ -112,6 +111,6 @@ def trace(run: GuidedRun, watched: Constraint, iterations: int) -> Floats:
     return np.array(values)
 
 
-def _lift(factor: Floats, floor: float) -> Floats:
+def _normalise(factor: Floats, floor: float) -> Floats:
     """Return max(factor / its greatest entry, floor) in float64."""
     return np.maximum(factor.astype(np.float64) / (float(factor.max(initial=0)) or 1), floor)

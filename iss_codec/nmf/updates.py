@@ -2,21 +2,24 @@
 
 The cost is d(X + e | B @ G + e), where the floor e is a fixed share of the mean of X. The work is done on X divided
 by its mean, so the level does not matter. Entries of a factor that start at zero stay there; no others reach it.
+The products are BLAS calls on one tile of X at a time, so that the model B @ G stays in the processor's cache.
+Their last bits depend on the number of BLAS threads, so the API and the commands hold `single_blas_thread`.
 """
 
 import math
-from concurrent.futures import Executor, ThreadPoolExecutor
+from itertools import pairwise, product
 
 import numpy as np
 
 from iss_codec.nmf.divergence import majorisation_exponent
-from iss_codec.nmf.kernels import LARGEST, SMALLEST, summarise, update_strips
-from iss_codec.nmf.tiles import LANES, ROWS
 from iss_codec.support.arrays import Floats
 
 FLOOR = 1e-9
-CACHE_LINE = 16
-"""In float32 values."""
+SMALLEST = np.float32(1e-12)
+"""The least non-zero entry of a factor, for data with mean 1. A product of three is not yet denormal."""
+LARGEST = np.float32(1e9)
+"""The greatest entry of a factor. Sums of products of three do not overflow."""
+TILE_SIDE = 400
 _FLOAT32_MAX = float(np.finfo(np.float32).max)
 
 Penalty = tuple[Floats | float, Floats | float]
@@ -24,7 +27,7 @@ Penalty = tuple[Floats | float, Floats | float]
 
 
 class Observation:
-    """X [F, T], divided by its mean `level` and laid out for the kernel. Runs and threads may share it."""
+    """X / level + floor as `tiles` of (bands, frames, cells), with `level` the mean of X. Threads may share it."""
 
     def __init__(self, data: Floats, floor: float = FLOOR) -> None:
         if not 1e-15 <= floor <= 1:
@@ -34,30 +37,35 @@ class Observation:
         self.level = float(data.mean(dtype=np.float64)) if data.size else 0.0
         if not math.isfinite(self.level) or data.min(initial=0) < 0:
             raise ValueError("the matrix to factorise must be finite and non-negative")
-        scaled = np.empty(data.shape, np.float32)
-        np.multiply(data, np.float64(1 / (self.level or 1)), out=scaled, casting="same_kind")
-        scaled += np.float32(floor)
-        self.by_frame = _strips(scaled)
-        self.by_band = _strips(scaled.T)
+        scale = np.float64(1 / (self.level or 1))
+        self.tiles = [
+            (bands, frames, (data[bands, frames] * scale + floor).astype(np.float32, order="C"))
+            for bands, frames in product(*map(_tile_ranges, data.shape))
+        ]
 
 
 class Factor:
-    """B.T or G as the kernel holds it. Row i of `values`, up to `size`, times unit[i] is component i."""
+    """B.T or G, scaled for data with mean 1: row i of `values` times unit[i] is component i.
 
-    def __init__(self, rows: Floats, unit: Floats, strips: Floats) -> None:
-        count, self.size = rows.shape
+    `with_floor` has one more row, of sqrt(floor), so that the product of the two factors includes the floor.
+    """
+
+    def __init__(self, rows: Floats, unit: Floats, floor: float) -> None:
         self.unit = unit[:, None]
-        self.strips = strips
-        # An odd number of cache lines to a row keeps the rows from competing for the same cache sets.
-        width = _round_up(len(strips) * LANES, 2 * CACHE_LINE) + CACHE_LINE
-        self.values = _aligned_zeros(count, width)
-        self.penalty = _aligned_zeros(2, count, width)
+        self.with_floor = np.full((len(rows) + 1, rows.shape[1]), math.sqrt(floor), np.float32)
+        self.values = self.with_floor[:-1]
         scaled = rows / np.where(self.unit > 0, self.unit, np.inf)
-        self.values[:, : self.size] = np.where(scaled > 0, np.clip(scaled, SMALLEST, LARGEST), 0)
+        self.values[:] = np.where(scaled > 0, np.clip(scaled, SMALLEST, LARGEST), 0)
+        self._ceiling = LARGEST * (scaled > 0).astype(np.float32, order="C")
+
+    def multiply(self, ratio: Floats) -> None:
+        """Multiply by a ratio [I, N] in place. Zeros stay, and all else, NaN too, ends from SMALLEST to LARGEST."""
+        self.values *= ratio
+        np.minimum(np.fmax(self.values, SMALLEST, out=self.values), self._ceiling, out=self.values)
 
     def rows(self) -> Floats:
-        """Return a float32 copy [I, size] in the caller's units."""
-        return np.minimum(self.values[:, : self.size] * self.unit, _FLOAT32_MAX).astype(np.float32)
+        """Return a float32 copy [I, N] in the caller's units."""
+        return np.minimum(self.values * self.unit, _FLOAT32_MAX).astype(np.float32)
 
     def sums(self) -> Floats:
         """Return the sum [I] of each component in the caller's units."""
@@ -76,11 +84,8 @@ class Factorisation:
         self._beta = float(beta)
         self._exponent = float(majorisation_exponent(beta) if exponent is None else exponent)
         basis_unit = _balancing_unit(bases, gains, self._data.level)
-        self.basis_factor = Factor(bases.T, basis_unit, self._data.by_band)
-        self.gain_factor = Factor(gains, self._data.level / basis_unit, self._data.by_frame)
-        self._sums = _aligned_zeros(len(gains))
-        self._gram = _aligned_zeros(len(gains), _round_up(len(gains), ROWS))
-        self._scratch = [self._new_scratch()]
+        self.basis_factor = Factor(bases.T, basis_unit, self._data.floor)
+        self.gain_factor = Factor(gains, self._data.level / basis_unit, self._data.floor)
 
     @property
     def bases(self) -> Floats:
@@ -95,7 +100,7 @@ class Factorisation:
     def update_bases(self, penalty: Penalty | None = None) -> None:
         """Update B once (Rohlfing and Becker, eq. 7), with penalty terms [F, I] in the units of the caller's cost."""
         if penalty is not None:
-            shape = self._data.shape[0], len(self._sums)
+            shape = self.basis_factor.values.T.shape
             penalty = np.broadcast_to(penalty[0], shape).T, np.broadcast_to(penalty[1], shape).T
         self._penalised_step(self.basis_factor, penalty)
 
@@ -103,48 +108,72 @@ class Factorisation:
         """Update G once (eq. 8), with penalty terms [I, T] in the units of the caller's cost."""
         self._penalised_step(self.gain_factor, penalty)
 
-    def iterate(self, iterations: int, threads: int = 1) -> None:
-        """Update B and then G, `iterations` times. The result does not depend on the number of threads."""
-        with ThreadPoolExecutor(max(threads - 1, 1)) as pool:
-            for _ in range(iterations):
-                self.step(self.basis_factor, pool, threads)
-                self.step(self.gain_factor, pool, threads)
+    def iterate(self, iterations: int) -> None:
+        """Update B and then G, `iterations` times."""
+        for factor in (self.basis_factor, self.gain_factor) * iterations:
+            self.step(factor)
 
-    def step(self, moving: Factor, pool: Executor | None = None, parts: int = 1) -> None:
-        """Update one factor under its own `penalty`, which is in the kernel's units. The pool shares the parts."""
-        fixed = (self.gain_factor if moving is self.basis_factor else self.basis_factor).values
-        summarise(fixed, self._beta, self._sums, self._gram)
-        arrays = moving.strips, fixed, self._sums, self._gram, moving.values, moving.penalty
-        common = *arrays, self._beta, self._exponent, self._data.floor
-        count = len(moving.strips)
-        if pool is None or parts == 1:
-            update_strips(*common, self._scratch[0], 0, count)
-            return
-        self._scratch += [self._new_scratch() for _ in range(len(self._scratch), parts)]
-        shares = [(self._scratch[k], count * k // parts, count * (k + 1) // parts) for k in range(parts)]
-        others = [pool.submit(update_strips, *common, *share) for share in shares[:-1]]
-        update_strips(*common, *shares[-1])
-        for other in others:
-            other.result()
+    @np.errstate(all="ignore")
+    def step(self, moving: Factor, penalty: Floats | None = None) -> None:
+        """Multiply a factor by ((negative + P-) / (positive + P+))^exponent, or by 1 where the denominator is 0.
+
+        `penalty` [2, I, N] is (P+, P-) in the factor's scaled units.
+        """
+        positive, negative = self._gradient_terms(moving)
+        if penalty is not None:
+            positive, negative = positive + penalty[0], negative + penalty[1]
+        negative /= positive
+        if not positive.min(initial=1) > 0:
+            negative = np.where(positive > 0, negative, 1)
+        moving.multiply(negative if self._exponent == 1 else negative**self._exponent)
+
+    def _gradient_terms(self, moving: Factor) -> tuple[Floats, Floats]:
+        """Return B.T @ V^(beta - 1) and B.T @ (X V^(beta - 2)) for G, with V the model, or their like for B.T.
+
+        Both broadcast to [I, N]. For beta = 1 or 2 the first needs no pass over the tiles.
+        """
+        bases, gains, beta = self.basis_factor, self.gain_factor, self._beta
+        fixed = gains if moving is bases else bases
+        positive, negative = np.zeros((2, *moving.values.shape), np.float32)
+
+        def add(total: Floats, cells: Floats, bands: slice, frames: slice) -> None:
+            if moving is bases:
+                total[:, bands] += gains.values[:, frames] @ cells.T
+            else:
+                total[:, frames] += bases.values[:, bands] @ cells
+
+        for bands, frames, data in self._data.tiles:
+            if beta == 2:
+                add(negative, data, bands, frames)
+                continue
+            model = bases.with_floor[:, bands].T @ gains.with_floor[:, frames]
+            if beta == 1:
+                add(negative, np.divide(data, model, out=model), bands, frames)
+                continue
+            ratio = data / model
+            power = np.divide(1, model, out=model) if beta == 0 else model ** (beta - 1)
+            add(positive, power, bands, frames)
+            add(negative, np.multiply(ratio, power, out=ratio), bands, frames)
+        if beta == 1:
+            positive = fixed.values.sum(axis=1, keepdims=True)
+        elif beta == 2:
+            positive = fixed.values @ fixed.with_floor.T @ moving.with_floor
+        return positive, negative
 
     def _penalised_step(self, moving: Factor, penalty: Penalty | None) -> None:
+        scaled = None
         if penalty is not None and self._data.level > 0:
-            scale = moving.unit / self._data.level**self._beta
-            for stored, term in zip(moving.penalty, penalty, strict=True):
-                stored[:, : moving.size] = np.minimum(term * scale, _FLOAT32_MAX)
-        self.step(moving)
-        moving.penalty.fill(0)
-
-    def _new_scratch(self) -> Floats:
-        return _aligned_zeros(4, _round_up(len(self._sums) or 1, ROWS), LANES)
+            scaled, scale = np.empty((2, *moving.values.shape), np.float32), moving.unit / self._data.level**self._beta
+            scaled[0], scaled[1] = (np.minimum(term * scale, _FLOAT32_MAX) for term in penalty)
+        self.step(moving, scaled)
 
 
 def factorise(
-    data: Floats | Observation, bases: Floats, gains: Floats, beta: float, iterations: int, threads: int = 1
+    data: Floats | Observation, bases: Floats, gains: Floats, beta: float, iterations: int
 ) -> tuple[Floats, Floats]:
     """Return new float32 (B, G) after `iterations` updates of each, B first."""
     run = Factorisation(data, bases, gains, beta)
-    run.iterate(iterations, threads)
+    run.iterate(iterations)
     return run.bases, run.gains
 
 
@@ -163,22 +192,7 @@ def _balancing_unit(bases: Floats, gains: Floats, level: float) -> Floats:
     return np.sqrt(np.where(basis_peak > 0, basis_peak, 1) / np.where(gain_peak > 0, gain_peak, 1))
 
 
-def _strips(matrix: Floats) -> Floats:
-    """Cut a matrix [M, N] into strips [N / LANES, M, LANES], with zeros up to whole tiles."""
-    rows, columns = matrix.shape
-    strips = _aligned_zeros(_round_up(columns, LANES) // LANES, _round_up(rows, ROWS), LANES)
-    for strip, start in zip(strips, range(0, columns, LANES), strict=True):
-        strip[:rows, : columns - start] = matrix[:, start : start + LANES]
-    return strips
-
-
-def _aligned_zeros(*shape: int) -> Floats:
-    """Return float32 zeros that start on a cache line, so that no vector straddles two."""
-    size = math.prod(shape)
-    memory = np.zeros(size + CACHE_LINE, np.float32)
-    skip = -(memory.ctypes.data // memory.itemsize) % CACHE_LINE
-    return memory[skip : skip + size].reshape(shape)
-
-
-def _round_up(size: int, multiple: int) -> int:
-    return -(-size // multiple) * multiple
+def _tile_ranges(size: int) -> list[slice]:
+    """Split range(size) evenly into the fewest slices of at most TILE_SIDE."""
+    edges = np.linspace(0, size, math.ceil(size / TILE_SIDE) + 1).round().astype(int)
+    return [slice(start, stop) for start, stop in pairwise(edges.tolist())]

@@ -2,13 +2,11 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from functools import partial
 from numbers import Integral
 from pathlib import Path
 from typing import Any, NamedTuple
-
-from threadpoolctl import threadpool_limits
 
 from iss_codec.separation.adaptive import smooth_nmf
 from iss_codec.separation.decomposition import Decomposition
@@ -22,6 +20,7 @@ from iss_codec.support.errors import IssError
 from iss_codec.support.names import check_names
 from iss_codec.support.progress import Progress, silent
 from iss_codec.support.signal import Signal
+from iss_codec.support.threads import single_blas_thread
 
 OPTION_OF = {"adaptive": "sources", "guided": "activity", "nmf2d": "sources", "hmm": "models"}
 EXTRAS_OF = {"guided": ("components", "regroup")}
@@ -46,7 +45,7 @@ class SeparationPlan(NamedTuple):
     @contextmanager
     def run(self, progress: Progress = silent) -> Iterator[Decomposition]:
         """Factorise the mixture. Read the sources from the result inside the `with` block."""
-        with _one_blas_thread():
+        with single_blas_thread():
             yield self.decompose(progress=progress)
 
 
@@ -93,13 +92,8 @@ def train_model(examples: Iterable[Signal], progress: Progress = silent) -> Sour
                 raise IssError(f"the examples last more than {MAX_MINUTES} minutes in all; give fewer or shorter ones")
             yield example
 
-    with _one_blas_thread():
+    with single_blas_thread():
         return supervised_nmf.train(within_limit(), progress=progress)
-
-
-def _one_blas_thread() -> AbstractContextManager[object]:
-    """The products are too small to gain from threads, and with one the result does not depend on their number."""
-    return threadpool_limits(1, user_api="blas")
 
 
 def _decompose_blindly(mixture: Signal, method: str, count: int, progress: Progress) -> Decomposition:

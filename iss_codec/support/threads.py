@@ -26,7 +26,10 @@ def thread_count() -> int:
 
 
 def single_blas_thread() -> AbstractContextManager[object]:
-    """Keep matrix products on the thread that asks for them. Each core has its own work, and idle BLAS threads spin."""
+    """Limit BLAS to one thread in the whole process. Enter this before starting worker threads, not on them.
+
+    A product's last bits then do not depend on the number of cores, and no idle BLAS thread spins beside the workers.
+    """
     from threadpoolctl import threadpool_limits
 
     return threadpool_limits(1, user_api="blas")

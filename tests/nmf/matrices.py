@@ -1,4 +1,4 @@
-"""Small seeded matrices, every constraint, and the textbook update that the kernels are tested against."""
+"""Small seeded matrices, every constraint, and the textbook update that the fast ones are tested against."""
 
 import itertools
 

@@ -10,8 +10,8 @@ every_beta = pytest.mark.parametrize("beta", [-0.5, 0, 0.5, 1, 1.5, 2, 3])
 
 
 @every_beta
-@pytest.mark.parametrize("shape", [(1, 1, 1), (45, 70, 3), (64, 32, 8), (7, 97, 19)])
-def test_the_kernel_matches_the_formula(beta, shape):
+@pytest.mark.parametrize("shape", [(1, 1, 1), (45, 70, 3), (64, 32, 8), (7, 97, 19), (401, 803, 5)])
+def test_an_update_matches_the_formula(beta, shape):
     data = low_rank(*shape)[0]
     bases, gains = random_factors(data, shape[2])
     result = factorise(Observation(data, floor=0.01), bases, gains, beta, 3)
@@ -57,16 +57,6 @@ def test_the_level_does_not_matter(beta, level):
     scaled_bases, scaled_gains = factorise(scaled, *random_factors(scaled, 3), beta, 10)
     np.testing.assert_allclose(scaled_bases, bases, rtol=1e-3)
     np.testing.assert_allclose(scaled_gains / level, gains, rtol=1e-3)
-
-
-@every_beta
-def test_the_thread_count_does_not_change_a_bit(beta):
-    data = low_rank(100, 150)[0]
-    start = random_factors(data, 5)
-    expected = factorise(data, *start, beta, 5)
-    for threads in (2, 3, 9):
-        for result, wanted in zip(factorise(data, *start, beta, 5, threads), expected, strict=True):
-            np.testing.assert_array_equal(result, wanted)
 
 
 @every_beta

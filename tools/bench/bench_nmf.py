@@ -1,7 +1,7 @@
-"""Time the NMF kernel beside scikit-learn's multiplicative updates. Run it on a quiet machine.
+"""Time the NMF updates beside scikit-learn's multiplicative updates. Run it on a quiet machine.
 
-Both get the same float32 matrix, starting factors, beta, iterations and number of threads. Each time is the best of
-several whole calls, set-up included and compilation excluded. The last column is our final cost over scikit-learn's.
+Both get the same float32 matrix, starting factors, beta and iterations, and one thread. Each time is the least CPU
+time of several whole calls, set-up included. The last column is our final cost over scikit-learn's.
 """
 
 import argparse
@@ -26,7 +26,6 @@ from iss_codec.support.signal import SumSignal
 
 BANDS = 400
 WINDOW = 4096
-TARGET = 3.0
 
 Factors = tuple[Floats, Floats]
 
@@ -54,43 +53,36 @@ def scikit_learn(data: Floats, bases: Floats, gains: Floats, beta: float, iterat
     return non_negative_factorization(data, bases.copy(), gains.copy(), len(gains), **options)[:2]
 
 
-def best_time(run: Callable[[], Factors], repeats: int, clock: Callable[[], float]) -> tuple[float, Floats]:
+def best_time(run: Callable[[], Factors], repeats: int) -> tuple[float, Floats]:
     """Return the shortest time of a run, and its model."""
     bases, gains = run()
     times = []
     for _ in range(repeats):
-        start = clock()
+        start = time.process_time()
         run()
-        times.append(clock() - start)
+        times.append(time.process_time() - start)
     return min(times), bases @ gains
 
 
-def compare(data: Floats, rank: int, beta: float, threads: int, args: argparse.Namespace) -> float:
-    """Print one row and return the speed-up."""
+def compare(data: Floats, rank: int, beta: float, args: argparse.Namespace) -> None:
+    """Print one row."""
     problem = data, *random_factors(data, rank), beta, args.iterations
-    clock = time.process_time if args.cpu_time else time.perf_counter
     with threadpool_limits(1):
-        ours, our_model = best_time(partial(factorise, *problem, threads), args.repeats, clock)
-    with threadpool_limits(threads):
-        theirs, their_model = best_time(partial(scikit_learn, *problem), args.repeats, clock)
+        ours, our_model = best_time(partial(factorise, *problem), args.repeats)
+        theirs, their_model = best_time(partial(scikit_learn, *problem), args.repeats)
     cost = beta_divergence(data, our_model, beta) / beta_divergence(data, their_model, beta)
-    print(
-        f"| {threads} | {beta:g} | {rank} | {ours * 1e3:.1f} | {theirs * 1e3:.1f} | {theirs / ours:.1f} | {cost:.3f} |"
-    )
-    return theirs / ours
+    print(f"| {beta:g} | {rank} | {ours * 1e3:.1f} | {theirs * 1e3:.1f} | {theirs / ours:.1f} | {cost:.3f} |")
 
 
 def main() -> None:
-    """Print a Markdown table, and how many of its rows reach the target."""
+    """Print a Markdown table."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("song", nargs="?", type=Path, help="a folder of stems (default: a synthetic matrix)")
     parser.add_argument("--frames", type=int, default=520)
     parser.add_argument("--ranks", type=int, nargs="+", default=[8, 20, 40, 120])
     parser.add_argument("--betas", type=float, nargs="+", default=[0, 1, 2])
-    parser.add_argument("--threads", type=int, nargs="+", default=[1, 2])
     parser.add_argument("--iterations", type=int, default=100)
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument("--cpu-time", action="store_true", help="count CPU time, for --threads 1 on a busy machine")
     args = parser.parse_args()
     warnings.simplefilter("ignore", ConvergenceWarning)
 
@@ -98,9 +90,10 @@ def main() -> None:
     # scikit-learn refuses zeros for beta = 0, and its absolute epsilon suits a mean of 1.
     data = np.ascontiguousarray(matrix / matrix.mean() + 1e-5, np.float32)
     print(f"{data.shape[0]} x {data.shape[1]}, {args.iterations} iterations\n")
-    print("| threads | beta | rank | ours (ms) | scikit-learn (ms) | speed-up | cost ratio |\n" + "|---" * 7 + "|")
-    speedups = [compare(data, rank, beta, n, args) for n in args.threads for beta in args.betas for rank in args.ranks]
-    print(f"\n{sum(speedup >= TARGET for speedup in speedups)} of {len(speedups)} rows reach {TARGET:g} times")
+    print("| beta | rank | ours (ms) | scikit-learn (ms) | speed-up | cost ratio |\n" + "|---" * 6 + "|")
+    for beta in args.betas:
+        for rank in args.ranks:
+            compare(data, rank, beta, args)
 
 
 if __name__ == "__main__":

@@ -27,6 +27,7 @@ from iss_codec.support.errors import IssError
 from iss_codec.support.extras import import_extra
 from iss_codec.support.progress import Progress
 from iss_codec.support.signal import ArraySignal
+from iss_codec.support.threads import single_blas_thread
 
 VERSION = 1
 LOESS_SHARE = 0.75
@@ -78,7 +79,8 @@ def measure_figures(songs: Mapping[str, Path], study: Study, progress: Progress)
         def named(stage: str, done: int, total: int, number: int = len(measured) + 1) -> None:
             progress(f"song {number} of {len(songs)}: {stage}", done, total)
 
-        measured.append({"name": name, **measure_song(load_excerpt(path, study.seconds, study.mono), study, named)})
+        with single_blas_thread():
+            measured.append({"name": name, **measure_song(load_excerpt(path, study.seconds, study.mono), study, named)})
     return {
         "format": "iss-figures",
         "version": VERSION,

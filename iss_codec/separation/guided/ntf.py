@@ -10,8 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from iss_codec.nmf.divergence import gradient_terms
-from iss_codec.nmf.kernels import SMALLEST
-from iss_codec.nmf.updates import FLOOR
+from iss_codec.nmf.updates import FLOOR, SMALLEST
 from iss_codec.support.arrays import Floats
 
 BLOCK_FRAMES = 32

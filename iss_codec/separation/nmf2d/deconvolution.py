@@ -8,7 +8,7 @@ plain NMF with the shifts summed back.
 import numpy as np
 
 from iss_codec.nmf.divergence import gradient_terms, majorisation_exponent
-from iss_codec.nmf.kernels import SMALLEST
+from iss_codec.nmf.updates import SMALLEST
 from iss_codec.support.arrays import Floats
 
 FLOOR = 1e-6
