@@ -10,7 +10,7 @@ import numpy as np
 from iss_codec.alignment import presence
 from iss_codec.alignment.fingerprint import Fingerprint, parse_fingerprint
 from iss_codec.alignment.locate import Match, is_silent, is_unchanged, locate
-from iss_codec.dsp.resample import advance, reach, resample
+from iss_codec.dsp.resample import advance, read_margin, resample
 from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import WrongMixtureError
 from iss_codec.support.signal import Signal
@@ -91,7 +91,7 @@ class Alignment:
         if (self.given, self.delay, self.gain) == (self.encoded, 0, 1):
             yield from decode(start, stop)
             return
-        ratio, margin = self.encoded.rate / self.given.rate, reach(self.encoded.rate, self.given.rate)
+        ratio, margin = self.encoded.rate / self.given.rate, read_margin(self.encoded.rate, self.given.rate)
         first = max(math.floor(start * ratio - self.delay) - margin, 0)
         last = min(math.ceil(stop * ratio - self.delay) + margin, self.encoded.length)
         decoded = _Stream(decode(first, last) if first < last else (), first, stems, self.encoded, 2 * margin)

@@ -1,1 +1,1 @@
-"""Transforms, frequency bands and alignment."""
+"""The MDCT, the STFT, frequency bands and resampling."""

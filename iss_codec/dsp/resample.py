@@ -23,7 +23,7 @@ def advance(source: Signal, samples: float, length: int) -> Signal:
     return source if (samples, length) == (0, source.length) else _Advanced(source, samples, length)
 
 
-def reach(source_rate: int, rate: int) -> int:
+def read_margin(source_rate: int, rate: int) -> int:
     """Return how many source samples beyond a range are read by one resampling and one advance, in either order."""
     period = source_rate // math.gcd(source_rate, rate)
     return 2 * period + math.ceil((_SOXR_MARGIN + _SINC_MARGIN + 4) * source_rate / min(source_rate, rate))

@@ -25,7 +25,7 @@ def bytes_script(data: bytes) -> bytes:
 
 
 def _delivering(value: Any) -> bytes:
-    """deck/clips.js takes the value."""
+    """Return a script that passes a JSON value to deck/clips.js."""
     return f"document.currentScript.deliver({json.dumps(value)});\n".encode()
 
 
@@ -44,7 +44,7 @@ def _packed(samples: Floats, rate: int) -> dict[str, float | str] | None:
 
 
 class Waveforms:
-    """The peak of each stem in each column of a picture, gathered as the audio goes by."""
+    """The peak of each stem in each column of a picture, accumulated block by block."""
 
     def __init__(self, stems: int, length: int, columns: int = COLUMNS) -> None:
         self._peaks = np.zeros((stems, min(columns, length)))

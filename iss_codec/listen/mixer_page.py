@@ -1,4 +1,4 @@
-"""The mixer's page: the player, with its decoder, and what it knows of its song before it has loaded it."""
+"""The mixer's page: the player, its decoder, and the song's file list and waveforms."""
 
 import base64
 from collections.abc import Sequence
@@ -15,9 +15,9 @@ from iss_codec.support.progress import Progress
 
 HERE = Path(__file__).parent
 MOST_SAMPLES = 1 << 29
-"""Over the channels of the mixture, which a page holds whole, as floats at the encoded rate."""
+"""The limit on samples times channels, since a page holds the whole mixture as floats at the encoded rate."""
 MOST_PEAKS = 16_000
-"""In all the waveforms, which keeps a page of 64 stems small."""
+"""The limit on columns over all the waveforms, which keeps a page of 64 stems small."""
 
 
 def check_fits(mixture: Path, decoder: Decoder) -> None:
@@ -39,7 +39,7 @@ def draw_parts(decoder: Decoder, progress: Progress) -> list[dict[str, Any]]:
 
 
 def render_mixer(title: str, files: Sequence[dict[str, Any]], drawn: Sequence[dict[str, Any]] | None) -> bytes:
-    """`files` describes the mixture, and then the side information unless the mixture carries it."""
+    """Return the page. `files` describes the mixture, then the side information unless the mixture carries it."""
     player = {
         "worker": link(HERE / "mixer/worker.js"),
         "wasm": base64.b64encode((HERE / "decoder/iss.wasm").read_bytes()).decode(),

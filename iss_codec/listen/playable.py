@@ -21,7 +21,7 @@ _CODINGS = {
     "ogg": {"OPUS": ".opus", "VORBIS": ".ogg"},
     "wav": dict.fromkeys(("PCM_16", "PCM_24", "FLOAT"), ".wav"),
 }
-"""By container and libsndfile's name for the coding, the usual suffix."""
+"""The usual suffix of each format that browsers decode, by container and libsndfile's subtype."""
 
 
 def browser_suffix(path: Path, audio: Signal) -> str | None:

@@ -52,7 +52,7 @@ class _Handler(BaseHTTPRequestHandler):
         self._send_headers()
 
     def _send_headers(self) -> Path | None:
-        # Another site can point its own name at this address; the Host header gives it away.
+        # Another site can point its own name at this address; checking the Host header stops that.
         if self.headers.get("Host", "").lower().partition(":")[0] not in (ADDRESS, "localhost"):
             self.send_error(HTTPStatus.FORBIDDEN, explain=f"Open {self.server.url}")
             return None

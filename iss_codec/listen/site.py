@@ -25,7 +25,7 @@ from iss_codec.support.progress import Note, Progress, unheard
 
 PAGE = "index.html"
 SCRIPT_BYTES = 3 << 20
-"""Of a file, in one script."""
+"""The most bytes of a file that one script carries."""
 
 _Json = dict[str, Any]
 
@@ -99,7 +99,7 @@ def _measure(content: Path | bytes) -> tuple[int, int]:
 
 
 def _copy(outputs: Outputs, folder: Path, name: str, content: Path | bytes) -> _Json:
-    """The address changes with the content, so that no cache pairs a new page with an old song."""
+    """Stage a file and describe it. Its URL has its checksum, so that no cache pairs a new page with an old song."""
     (size, checksum), final = _measure(content), folder / name
     if not (final.is_file() and _measure(final) == (size, checksum)):  # It may be the input itself.
         staged = outputs.stage(final)

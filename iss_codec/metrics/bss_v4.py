@@ -28,7 +28,7 @@ def bss_eval_v4(references: Floats, estimates: Floats, window: int) -> list[Imag
     """Score estimates [J, C, n] against references [J, C, n] in whole windows of `window` samples.
 
     The filters are fitted once, to the whole song. A window in which any stem or estimate is silent counts for no stem.
-    One that is silent throughout gets no scores and takes no window away. Beyond MAX_STEMS_FOR_SIR audible stems,
+    One that is silent throughout gets no scores, and excludes no window. Beyond MAX_STEMS_FOR_SIR audible stems,
     SIR and SAR are left out.
     """
     audible = [stem for stem, samples in enumerate(references) if samples.any()]

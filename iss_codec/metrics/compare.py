@@ -1,6 +1,5 @@
 """Scoring a folder of estimated stems against a folder of true ones."""
 
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
@@ -11,13 +10,14 @@ from iss_codec.metrics.hearing import can_predict
 from iss_codec.metrics.scores import Json, Scorer
 from iss_codec.support.errors import IssError
 from iss_codec.support.names import file_names, fold
+from iss_codec.support.progress import Note
 from iss_codec.support.signal import Signal
 
 VERSION = 1
 LENGTH_SLACK_SECONDS = 1
 
 
-def compare(reference: Path, estimate: Path, mixture: Path | None, predict: bool, note: Callable[[str], None]) -> Json:
+def compare(reference: Path, estimate: Path, mixture: Path | None, predict: bool, note: Note) -> Json:
     """Return what `iss eval --json` prints. Stems pair up by name; those without a partner are left out."""
     song = load_song(reference, mixture)
     for remark in song.notes:
@@ -36,7 +36,7 @@ def compare(reference: Path, estimate: Path, mixture: Path | None, predict: bool
     return {"format": "iss-eval", "version": VERSION, **scorer.score(estimates, partners)}
 
 
-def _pair(song: LoadedSong, estimated: Song, path: Path, note: Callable[[str], None]) -> dict[int, Signal]:
+def _pair(song: LoadedSong, estimated: Song, path: Path, note: Note) -> dict[int, Signal]:
     """Return the estimates by their stem's index, matching the file names that `iss decode` gives the stems."""
     wanted, given = ([fold(name) for name in file_names(names)] for names in (song.names, estimated.names))
     partners = {index: estimated.stems[given.index(name)] for index, name in enumerate(wanted) if name in given}
@@ -52,7 +52,7 @@ def _pair(song: LoadedSong, estimated: Song, path: Path, note: Callable[[str], N
     return partners
 
 
-def _check_shape(song: LoadedSong, estimate: Signal, path: Path, note: Callable[[str], None]) -> None:
+def _check_shape(song: LoadedSong, estimate: Signal, path: Path, note: Note) -> None:
     _, channels, length = song.stems.shape
     if (estimate.rate, estimate.channels) != (song.rate, channels):
         raise IssError(

@@ -1,6 +1,6 @@
 """Noise-to-mask ratio: how far a stem's error rises above what that stem, heard alone, would hide.
 
-The noise, the masking offset and the average follow the total NMR of PEAQ's basic version, under a simpler ear:
+The noise, the masking offset and the average follow the total NMR of PEAQ's basic version, with a simpler model:
 whole Bark bands, Schroeder's spreading function, and no masking across time.
 """
 

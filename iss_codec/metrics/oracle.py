@@ -17,7 +17,7 @@ def oracle(stems: Floats, mixture: Floats) -> Floats:
 
 
 def corrected(estimates: Floats, mixture: Floats) -> Floats:
-    """Return estimates [J, C, n] that sum to the mixture [C, n], having shared out what was missing."""
+    """Return estimates [J, C, n] that sum to the mixture [C, n], with the difference shared out by their power."""
     result = share(mixture - estimates.sum(axis=0), estimates)
     result += estimates
     return result

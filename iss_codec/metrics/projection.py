@@ -86,7 +86,7 @@ def _independent(gram: Floats) -> list[int]:
 def _solve(products: Floats, wanted: Floats, loadings: Sequence[float]) -> Floats:
     """Solve the normal equations, whose block (a, b) is the Toeplitz matrix of r_ab and r_ba.
 
-    Rounding leaves them indefinite when the stems are band-limited, so Cholesky's method will not do.
+    Rounding leaves them indefinite when the stems are band-limited, so Cholesky factorisation would fail.
     """
     from scipy.linalg import lapack, toeplitz
 

@@ -18,7 +18,7 @@ from iss_codec.nmf.updates import Factorisation, Observation, factorise
 from iss_codec.support.arrays import Floats
 
 PRIOR_SHAPE = 5.0
-"""a. Its effect is slight while it is small beside F + T."""
+"""The prior's shape a. Its effect is slight while it is small beside F + T."""
 WARM_UP = 20
 """Plain iterations before the prior applies. Their residual gives the dispersion."""
 AUDIBLE = 1e-5
@@ -86,7 +86,7 @@ def share_components(models: Sequence[RankedModel], total: int) -> list[int]:
 
 
 def _claims(model: RankedModel, loudest: float) -> Floats:
-    """Return, for each component, the complexity left to it and later ones, over its rank, times sqrt(level)."""
+    """Return, for each component, complexity (relevance from it on) / rank * sqrt(level / loudest): its priority."""
     unexplained = model.complexity * np.cumsum(model.relevance[::-1])[::-1]
     return unexplained / np.arange(1, len(unexplained) + 1) * np.sqrt(model.data.level / loudest)
 

@@ -1,4 +1,4 @@
-"""The decoder's NMF of Rohlfing and Becker (eq. 7 and 8): a mixture is factorised from a given start.
+"""The paper mode's refinement NMF, from Rohlfing and Becker (eq. 7 and 8): a mixture is factorised from a given start.
 
 1. Y = X / mean(X) + e, with e = MIXTURE_FLOOR.
 2. B0 and G0 are each divided by their greatest entry and raised to at least `floor`. G0 is then scaled so that

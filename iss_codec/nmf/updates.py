@@ -1,7 +1,7 @@
 """Multiplicative updates for X [F, T] ~ B [F, I] @ G [I, T] under any beta-divergence, in float32.
 
 The cost is d(X + e | B @ G + e), where the floor e is a fixed share of the mean of X. The work is done on X divided
-by its mean, so the level does not matter. Entries of a factor that start at zero stay there; no others reach it.
+by its mean, so the level does not matter. Entries of a factor that start at zero stay zero, and no others become zero.
 The products are BLAS calls on one tile of X at a time, so that the model B @ G stays in the processor's cache.
 Their last bits depend on the number of BLAS threads, so the API and the commands hold `single_blas_thread`.
 """

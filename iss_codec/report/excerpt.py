@@ -14,7 +14,7 @@ COLUMNS = 400
 
 
 def busiest_start(stems: Floats, rate: int, length: int) -> int:
-    """Return the whole second, in samples, from which `length` samples hold the most of every stem [J, C, n]."""
+    """Return the whole second, in samples, that starts the `length` samples where the stems [J, C, n] are loudest."""
     span = max(1, length // rate)
     starts = (stems.shape[-1] - length) // rate + 1
     activity = np.zeros(starts)
@@ -26,8 +26,8 @@ def busiest_start(stems: Floats, rate: int, length: int) -> int:
     return int(activity.argmax()) * rate
 
 
-class Audition:
-    """Starts with the original stems [J, C, n] as its first version."""
+class ReportExcerpt:
+    """The same few seconds of each version of a song. The original stems [J, C, n] are the first version."""
 
     def __init__(self, stems: Floats, rate: int, seconds: float) -> None:
         self._rate = rate

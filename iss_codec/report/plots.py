@@ -75,7 +75,7 @@ def _draw(axes: Any, points: Sequence[Json], metric: str, systems: Iterable[str]
 
 
 def _legend(drawing: Any, axes: Any, columns: int) -> None:
-    """Legends fill column by column; with the oracle second, each codec's two curves share a column."""
+    """Add the legend, with the oracle second so that each codec's two curves share a column."""
     lines = sorted(axes.lines, key=lambda line: line.get_label() not in (SYSTEMS["iss"], SYSTEMS["oracle"]))
     if lines:
         drawing.legend(handles=lines, loc="outside lower center", ncols=columns, fontsize=10)

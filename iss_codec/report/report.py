@@ -12,7 +12,7 @@ from iss_codec.report.results import SYSTEMS, as_csv, as_json, shown_metrics
 from iss_codec.report.text import HEADINGS
 
 NARROW = "narrow/"
-"""The folder of each plot's twin for phones."""
+"""The folder of the plots' narrow versions, for phones."""
 OVERVIEW = "plots/overview.svg"
 
 

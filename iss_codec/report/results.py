@@ -46,7 +46,7 @@ def assemble(settings: Json, songs: Sequence[Json], failures: Mapping[str, str])
 
 
 def mean_points(songs: Sequence[Json], metrics: Sequence[str]) -> list[Json]:
-    """Average real rates and scores over songs, target by target. A mean is over every song or is not given."""
+    """Average real rates and scores over songs, target by target. A mean is None unless every song has the figure."""
     means = []
     for points in zip(*(song["points"] for song in songs), strict=True):
         refused = sum(point["refused"] is not None for point in points)
@@ -64,7 +64,7 @@ def mean_points(songs: Sequence[Json], metrics: Sequence[str]) -> list[Json]:
 
 
 def _mean_overall(points: Sequence[Json]) -> Json:
-    """Karaoke is averaged over the songs that have vocals, which are the same at every point."""
+    """Average the overall scores. Karaoke counts only the songs that have vocals, the same ones at every point."""
     return {
         key: mean(point["overall"][key] for point in points if point["overall"][key] is not None)
         for key in OVERALL_LABELS

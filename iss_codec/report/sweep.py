@@ -16,13 +16,13 @@ from iss_codec.ingest.song import LoadedSong, load_song
 from iss_codec.metrics.oracle import corrected, oracle
 from iss_codec.metrics.peers import PEERS, code_stems
 from iss_codec.metrics.scores import Json, Scorer, rounded
-from iss_codec.report.excerpt import Audition
+from iss_codec.report.excerpt import ReportExcerpt
 from iss_codec.report.report import clip_path
 from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import IssError, RateTooLowError
 
 BASELINES = ("mixture", "oracle", *PEERS)
-HEARD = ("iss", "opus")
+PLAYED_SYSTEMS = ("iss", "opus")
 
 
 @dataclass(frozen=True)
@@ -40,7 +40,7 @@ class Sweep:
     score: bool
 
     def recorded(self) -> Json:
-        """Return the settings that the manifest keeps. Whether Zimtohrli is installed is no setting, but a variant."""
+        """Return the settings that the manifest keeps. `score` follows the install, so `variant` has it."""
         return {key: value for key, value in asdict(self).items() if key != "score"}
 
     def variant(self) -> str | None:
@@ -53,8 +53,8 @@ class Sweep:
         audio = load_song(song)
         if not audio.stems.any():
             raise IssError(f"every stem in {song} is silent; there is nothing to measure")
-        bench = _Bench(audio, self)
-        points = [*self._iss_points(bench, song, scratch), *self._baseline_points(bench)]
+        scorer = _PointScorer(audio, self)
+        found = [*self._iss_points(scorer, song, scratch), *self._baseline_points(scorer)]
         _, channels, length = audio.stems.shape
         measured = {
             "name": name,
@@ -62,64 +62,64 @@ class Sweep:
             "channels": channels,
             "samples": length,
             "stems": audio.names,
-            "points": points,
+            "points": found,
         }
-        if not bench.excerpt:
+        if not scorer.excerpt:
             return JobOutput({"song": measured, "excerpt": None}, {}, audio.notes)
-        result = {"song": measured, "excerpt": bench.excerpt.description(audio.colours)}
-        return JobOutput(result, {clip_path(name): bench.excerpt.script()}, audio.notes)
+        result = {"song": measured, "excerpt": scorer.excerpt.description(audio.colours)}
+        return JobOutput(result, {clip_path(name): scorer.excerpt.script()}, audio.notes)
 
-    def _iss_points(self, bench: "_Bench", song: Path, scratch: Path) -> Iterator[Json]:
-        """Encode to a file, and decode from that file and the mixture's alone."""
+    def _iss_points(self, scorer: "_PointScorer", song: Path, scratch: Path) -> Iterator[Json]:
+        """Encode to a file, and decode from that file and the mixture's file alone."""
         mixture, side = scratch / "mixture.wav", scratch / "song.iss"
-        write_wav(mixture, bench.song.mixture, bench.song.rate)
+        write_wav(mixture, scorer.song.mixture, scorer.song.rate)
         for kbps in self.rates:
-            settings = Settings(kbps * len(bench.song.names), profile=self.profile, effort=self.effort, tune=self.tune)
+            settings = Settings(kbps * len(scorer.song.names), profile=self.profile, effort=self.effort, tune=self.tune)
             try:
                 encode_files([song], side, settings, mixture=mixture, overwrite=True)
             except RateTooLowError as error:
                 yield _point("iss", kbps) | {"refused": str(error)}
             else:
-                yield bench.measure("iss", kbps, side.stat().st_size, _decode(mixture, side))
+                yield scorer.measure("iss", kbps, side.stat().st_size, _decode(mixture, side))
 
-    def _baseline_points(self, bench: "_Bench") -> Iterator[Json]:
-        song = bench.song
+    def _baseline_points(self, scorer: "_PointScorer") -> Iterator[Json]:
+        song = scorer.song
         for baseline in self.baselines:
             if baseline == "mixture":
-                yield bench.measure(baseline, None, 0, np.broadcast_to(song.mixture, song.stems.shape))
+                yield scorer.measure(baseline, None, 0, np.broadcast_to(song.mixture, song.stems.shape))
             elif baseline == "oracle":
-                yield bench.measure(baseline, None, 0, oracle(song.stems, song.mixture))
+                yield scorer.measure(baseline, None, 0, oracle(song.stems, song.mixture))
             else:
                 for kbps in self.baseline_rates:
-                    yield from _peer_points(bench, baseline, kbps)
+                    yield from _peer_points(scorer, baseline, kbps)
 
 
-class _Bench:
+class _PointScorer:
     """Scores versions of one song, and keeps an excerpt of those that the report plays."""
 
     def __init__(self, song: LoadedSong, sweep: Sweep) -> None:
         self.song = song
-        self.scorer = Scorer(song.names, song.stems, song.mixture, song.rate, sweep.bss_eval, sweep.score)
-        self.excerpt = Audition(song.stems, song.rate, sweep.excerpt_seconds) if sweep.excerpt_seconds else None
+        self._scorer = Scorer(song.names, song.stems, song.mixture, song.rate, sweep.bss_eval, sweep.score)
+        self.excerpt = ReportExcerpt(song.stems, song.rate, sweep.excerpt_seconds) if sweep.excerpt_seconds else None
 
     def measure(self, system: str, target_kbps: float | None, size: int, estimates: Floats) -> Json:
-        if self.excerpt and system in HEARD:
+        if self.excerpt and system in PLAYED_SYSTEMS:
             self.excerpt.add(estimates, system, target_kbps)
         stems, _, length = estimates.shape
         kbps = rounded(8 * size / 1000 / stems / (length / self.song.rate))
-        return _point(system, target_kbps) | self.scorer.score(estimates) | {"kbps": kbps, "bytes": size}
+        return _point(system, target_kbps) | self._scorer.score(estimates) | {"kbps": kbps, "bytes": size}
 
 
 def _point(system: str, target_kbps: float | None) -> Json:
-    """Every point has the same keys, measured or not."""
+    """Return a point with every key, and None for all that is yet to be measured."""
     unmeasured = dict.fromkeys(("kbps", "bytes", "refused", "mean", "overall", "stems"))
     return {"system": system, "target_kbps": target_kbps} | unmeasured
 
 
-def _peer_points(bench: _Bench, peer: str, kbps: float) -> Iterator[Json]:
-    estimates, size = code_stems(PEERS[peer], bench.song.stems, bench.song.rate, kbps)
-    yield bench.measure(peer, kbps, size, estimates)
-    yield bench.measure(f"{peer}-corrected", kbps, size, corrected(estimates, bench.song.mixture))
+def _peer_points(scorer: _PointScorer, peer: str, kbps: float) -> Iterator[Json]:
+    estimates, size = code_stems(PEERS[peer], scorer.song.stems, scorer.song.rate, kbps)
+    yield scorer.measure(peer, kbps, size, estimates)
+    yield scorer.measure(f"{peer}-corrected", kbps, size, corrected(estimates, scorer.song.mixture))
 
 
 def _decode(mixture: Path, side: Path) -> Floats:

@@ -5,23 +5,23 @@ from typing import NamedTuple
 
 import numpy as np
 
-from iss_codec.separation.analysis import BLOCK_FRAMES, Analysis
+from iss_codec.separation.block_stft import BLOCK_FRAMES, BlockStft
 from iss_codec.support.arrays import Floats, Ints
 
 
 class Decomposition(NamedTuple):
     """A mixture as K components that J sources share. Spectra [C or 1, F, K] @ gains [K, T] is its model."""
 
-    analysis: Analysis
+    analysis: BlockStft
     spectra: Floats
     gains: Floats
     portions: Floats
     """[J, K]: how much of each component each source gets."""
     portions_at: Callable[[Ints], Floats] | None = None
-    """If given, it overrules those with the portions [J, K, t] in some frames."""
+    """Maps frame numbers [t] to portions [J, K, t]. If given, it is used in place of `portions`."""
 
     def shares(self, frames: range) -> Floats:
-        """Return M_j = S_j / sum_l S_l [J, C or 1, all bins, t], where S_j is source j's portion of the model.
+        """Return masks M_j = S_j / sum_l S_l [J, C or 1, all bins, t], with S_j source j's part of the model.
 
         Bins above the model follow its top octave. Where the model is zero the shares are equal.
         """
@@ -82,7 +82,7 @@ def owned(owners: Ints, sources: int) -> Floats:
     return (owners == np.arange(sources)[:, None]).astype(np.float32)
 
 
-def of_silence(analysis: Analysis, sources: int, components: int = 0) -> Decomposition:
+def of_silence(analysis: BlockStft, sources: int, components: int = 0) -> Decomposition:
     """Return a decomposition whose components are all zero."""
     spectra = np.zeros((1, analysis.bins, components), np.float32)
     gains = np.zeros((components, analysis.frames), np.float32)

@@ -1,4 +1,4 @@
-"""The four methods behind one front, for the command line and the Python API: their options, limits and names."""
+"""Checking a request and running one of the four methods, for both the command and the Python API."""
 
 import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -11,14 +11,14 @@ from typing import Any, NamedTuple
 from iss_codec.separation.adaptive import smooth_nmf
 from iss_codec.separation.decomposition import Decomposition
 from iss_codec.separation.guided import labelled_ntf, regrouping
-from iss_codec.separation.guided.activity import Activity, gather, labels_from, weaknesses
+from iss_codec.separation.guided.activity import Activity, gather, label_warnings, labels_from
 from iss_codec.separation.guided.labels import read_labels
 from iss_codec.separation.hmm import supervised_nmf
 from iss_codec.separation.hmm.source_model import SourceModel
 from iss_codec.separation.nmf2d import sliding_nmf
 from iss_codec.support.errors import IssError
 from iss_codec.support.names import check_names
-from iss_codec.support.progress import Progress, silent
+from iss_codec.support.progress import Note, Progress, silent
 from iss_codec.support.signal import Signal
 from iss_codec.support.threads import single_blas_thread
 
@@ -29,8 +29,6 @@ MAX_SOURCES = {"sources": 8, "activity": 16, "models": 8}
 MAX_MINUTES = 10
 """A factorisation holds the whole spectrogram, so this is what bounds the memory."""
 
-Note = Callable[[str], None]
-
 
 class SeparationPlan(NamedTuple):
     """A request that has passed every check: the sources' names, and the work that is still to do."""
@@ -40,7 +38,7 @@ class SeparationPlan(NamedTuple):
     components: Sequence[str] = ()
     """The names of the components that a user may regroup."""
     stamp: str = ""
-    """What ties a regrouping to them."""
+    """A checksum that a regrouping sheet must repeat, to show that it is for these components."""
 
     @contextmanager
     def run(self, progress: Progress = silent) -> Iterator[Decomposition]:
@@ -50,7 +48,7 @@ class SeparationPlan(NamedTuple):
 
 
 def check_options(method: str, options: Mapping[str, Any], spelling: Mapping[str, str]) -> None:
-    """Refuse an unknown method, an option of another method or a missing one, by the name that the caller knows."""
+    """Refuse an unknown method, an option of another method or a missing one, naming it as `spelling` does."""
     if not isinstance(method, str) or method not in OPTION_OF:
         raise IssError(f"there is no method {method!r}; choose one of {', '.join(OPTION_OF)}")
     own = OPTION_OF[method]
@@ -133,7 +131,7 @@ def _plan_guided(mixture: Signal, activity: Activity, regroup: object, note: Not
         raise IssError("regroup must map components to the names of sources, or be the path of a regrouping sheet")
     chosen = regrouping.resolve(choices, names, len(components))
     if len(chosen) < len(components):
-        for remark in weaknesses(activity, mixture.length / mixture.rate):
+        for remark in label_warnings(activity, mixture.length / mixture.rate):
             note(remark)
     return SeparationPlan(names, partial(labelled_ntf.decompose, mixture, activity, chosen), components, stamp)
 

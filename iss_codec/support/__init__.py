@@ -1,1 +1,1 @@
-"""Errors, array types, compiled kernels, threads and safe output, for every other package."""
+"""Errors, limits, arrays, signals, names, bit fields, kernels, threads and safe output, for every other package."""

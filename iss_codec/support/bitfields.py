@@ -13,7 +13,7 @@ def corrupt(cause: str) -> FormatError:
 
 
 def check_range(name: str, value: int, low: int, high: int) -> int:
-    """Return a value that was read, or refuse it."""
+    """Return a parsed value, or raise FormatError if it is outside low to high."""
     if not low <= value <= high:
         raise corrupt(f"{name} is {value}, and the limits are {low} to {high}")
     return value

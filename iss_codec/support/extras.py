@@ -1,4 +1,4 @@
-"""Libraries that only come with an extra."""
+"""Importing optional dependencies, with an error that names the pip extra to install."""
 
 import importlib
 from importlib.util import find_spec

@@ -1,4 +1,4 @@
-"""How long work reports its progress, without knowing who listens."""
+"""Callbacks through which the library reports progress and notes, so that it prints nothing itself."""
 
 from collections.abc import Callable
 from typing import TypeAlias
@@ -8,7 +8,7 @@ Progress: TypeAlias = Callable[[str, int, int], None]
 
 
 def silent(stage: str, done: int, total: int) -> None:
-    """Report to no one."""
+    """Discard a progress report."""
 
 
 Note = Callable[[str], None]
@@ -16,4 +16,4 @@ Note = Callable[[str], None]
 
 
 def unheard(message: str) -> None:
-    """Tell no one."""
+    """Discard a note."""

@@ -11,7 +11,7 @@ from iss_codec.support.signal import ArraySignal
 
 
 def signal_from(audio: ArrayLike, rate: int, place: str) -> ArraySignal:
-    """Wrap an array without copying it, or refuse it by the name `place`. Integers keep their own scale."""
+    """Wrap an array without copying it, or raise an IssError that calls it `place`. Integers are not scaled."""
     if not isinstance(rate, Real) or not MIN_RATE <= rate <= MAX_RATE or rate % 1:
         raise IssError(f"the sample rate is {rate!r}; give a whole number from {MIN_RATE} to {MAX_RATE}")
     samples = np.asarray(audio)

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from iss_codec.dsp.stft import stft
-from iss_codec.separation.analysis import Analysis, Framing
 from iss_codec.separation.api import separate
+from iss_codec.separation.block_stft import BlockStft, Framing
 from iss_codec.support.errors import IssError
 from iss_codec.support.signal import ArraySignal
 from tests.separation.helpers import ACTIVITY, RATE, duet, models, sdr
@@ -67,7 +67,7 @@ def test_the_level_does_not_matter(method):
 
 def test_blocks_join_without_a_seam():
     samples = noise(2, 30_001)
-    analysis = Analysis(ArraySignal(samples, RATE), Framing(0.030, 0.012))
+    analysis = BlockStft(ArraySignal(samples, RATE), Framing(0.030, 0.012))
     expected = stft(samples / analysis.peak, analysis.window, analysis.hop)
     np.testing.assert_allclose(np.concatenate(list(analysis.spectra()), axis=-1), expected, atol=1e-5)
     blocks = [analysis.invert(analysis.around(start, stop)[0], stop - start) for start, stop in analysis.spans()]

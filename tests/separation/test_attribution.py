@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from iss_codec.separation.api import separate
-from iss_codec.separation.guided.activity import presence, twins, weaknesses
+from iss_codec.separation.guided.activity import indistinguishable, label_warnings, presence
 from iss_codec.separation.guided.attribution import LEAKAGE, Attribution, free_gains, rest_evidence
 from iss_codec.separation.guided.roles import role_of
 from tests.separation.helpers import RATE, duet, sdr
@@ -55,8 +55,8 @@ def test_only_a_whole_name_states_a_role(role, names):
 
 def test_every_group_of_twins_is_named_even_if_marked_a_little_differently():
     activity = {"a": [(0, 30)], "b": [(20, 60)], "c": [(0.05, 30.1)], "d": [(20, 60)], "e": [(0, 31)]}
-    assert twins(activity, 60) == [[0, 2], [1, 3]]
-    assert [remark[:11] for remark in weaknesses(activity, 60)] == ["'a' and 'c'", "'b' and 'd'"]
+    assert indistinguishable(activity, 60) == [[0, 2], [1, 3]]
+    assert [remark[:11] for remark in label_warnings(activity, 60)] == ["'a' and 'c'", "'b' and 'd'"]
 
 
 def test_presence_is_the_share_of_the_window_and_unlabelled_time_is_everyones():

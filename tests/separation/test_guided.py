@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from iss_codec.nmf.updates import FLOOR
-from iss_codec.separation.analysis import Analysis
 from iss_codec.separation.api import separate
+from iss_codec.separation.block_stft import BlockStft
 from iss_codec.separation.guided import labelled_ntf, ntf
 from iss_codec.support.signal import ArraySignal
 from tests.separation.helpers import ACTIVITY, RATE, assert_descends, assert_gradient, duet
@@ -57,7 +57,7 @@ def test_weights_by_sources_and_by_components():
 
 
 def test_frames_across_a_labels_edge_do_not_count_as_a_rare_combination():
-    analysis = Analysis(ArraySignal(np.ones((1, 2 * RATE)), RATE), labelled_ntf.GRID)
+    analysis = BlockStft(ArraySignal(np.ones((1, 2 * RATE)), RATE), labelled_ntf.GRID)
     weights, allowed = labelled_ntf._guidance(
         analysis, {"a": [(0, 1)], "b": [(1, 2)]}, np.arange(2), labelled_ntf.GuidedSettings(3, 0.66)
     )

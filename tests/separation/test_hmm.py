@@ -10,7 +10,7 @@ from scipy.stats import norm
 
 from iss_codec.separation.api import separate, train
 from iss_codec.separation.hmm import supervised_nmf
-from iss_codec.separation.hmm.gain_prior import Pull, exact_terms, log_normalise, printed_terms
+from iss_codec.separation.hmm.gain_prior import PriorPenalty, exact_terms, log_normalise, printed_terms
 from iss_codec.separation.hmm.markov import Chain, baum_welch, infer, reestimate
 from iss_codec.separation.hmm.source_model import SourceModel
 from iss_codec.support.errors import IssError
@@ -96,7 +96,9 @@ def test_models_of_release_1_0_0_give_its_results(tmp_path):
 def test_gradient_of_the_weighted_priors():
     first, second = random_prior(4, 0), random_prior(3, 1)
     gains = np.random.default_rng(0).uniform(0.1, 3, (7, 4))
-    terms = supervised_nmf.penalty_terms(gains, [first, second], [Pull(exact_terms, 0.1), Pull(exact_terms, 2)])
+    terms = supervised_nmf.penalty_terms(
+        gains, [first, second], [PriorPenalty(exact_terms, 0.1), PriorPenalty(exact_terms, 2)]
+    )
     assert_gradient(lambda g: -0.1 * log_likelihood(first, g[:4]) - 2 * log_likelihood(second, g[4:]), gains, terms)
 
 
@@ -128,7 +130,11 @@ def test_the_prior_parts_sources_that_have_the_same_bases(terms):
 
     def error(weight):
         found = supervised_nmf.infer_gains(
-            bases @ gains.sum(axis=0), np.tile(bases, 2), priors, [Pull(terms, weight)] * 2, supervised_nmf.DEFAULT
+            bases @ gains.sum(axis=0),
+            np.tile(bases, 2),
+            priors,
+            [PriorPenalty(terms, weight)] * 2,
+            supervised_nmf.DEFAULT,
         )
         return np.linalg.norm(found[:4] - gains[0])
 

@@ -10,7 +10,7 @@ import scoring
 
 from iss_codec.separation.adaptive import smooth_nmf
 from iss_codec.separation.adaptive.smooth_nmf import DEFAULT, AdaptiveSettings
-from iss_codec.separation.analysis import Analysis
+from iss_codec.separation.block_stft import BlockStft
 from iss_codec.separation.decomposition import Decomposition
 
 SOURCES = (*material.INSTRUMENTS, "drums", "speech")
@@ -25,7 +25,7 @@ VARIANTS = {
 
 
 def factorise(item: scoring.Mix, settings: AdaptiveSettings) -> Decomposition:
-    return smooth_nmf.factorise(Analysis(item.mixture, smooth_nmf.GRID), settings)
+    return smooth_nmf.factorise(BlockStft(item.mixture, smooth_nmf.GRID), settings)
 
 
 def score_pair(item: scoring.Mix) -> tuple[dict[str, float], dict[str, float]]:

@@ -10,7 +10,7 @@ import numpy as np
 import scoring
 from scoring import Mix
 
-from iss_codec.separation.analysis import Analysis
+from iss_codec.separation.block_stft import BlockStft
 from iss_codec.separation.guided import labelled_ntf
 from iss_codec.separation.guided.labelled_ntf import GuidedSettings
 from iss_codec.support.arrays import Bools
@@ -21,12 +21,12 @@ BASELINE = "equal shares among those that play"
 
 
 def score_default(item: Mix, plays: Bools, weighted: bool = False) -> dict[str, float]:
-    activity, analysis = labelling.labels(plays, item), Analysis(item.mixture, labelled_ntf.GRID)
+    activity, analysis = labelling.labels(plays, item), BlockStft(item.mixture, labelled_ntf.GRID)
     anonymous = {f"source{number}": spans for number, spans in enumerate(activity.values())}
-    found, clues = labelled_ntf.factorise(analysis, activity)
+    found, evidence = labelled_ntf.factorise(analysis, activity)
     scores = {BASELINE: scoring.mean_sdr(item.stems, labelling.equal_shares(plays, item))}
     for name, labels in (("the default", activity), ("the default, names that say nothing", anonymous)):
-        portions = labelled_ntf.attribute(analysis, labels, clues).portions
+        portions = labelled_ntf.attribute(analysis, labels, evidence).portions
         scores[name] = scoring.named_sdr(found._replace(portions_at=portions), item)
     if weighted:
         rival = labelled_ntf.decompose(item.mixture, activity, settings=GuidedSettings(purity=3, balance=0.66))
@@ -44,7 +44,7 @@ def score_weightings(item: Mix, plays: Bools) -> dict[str, float]:
         "paper, weighted by sources": plain._replace(purity=3, balance=0.66, count_components=False),
         "paper, weighted by components": plain._replace(purity=3, balance=0.66),
     }
-    activity, analysis = labelling.labels(plays, item), Analysis(item.mixture, labelled_ntf.GRID)
+    activity, analysis = labelling.labels(plays, item), BlockStft(item.mixture, labelled_ntf.GRID)
     found = {name: labelled_ntf.factorise(analysis, activity, settings)[0] for name, settings in variants.items()}
     return {name: scoring.named_sdr(scoring.oracle_grouped(each, item), item) for name, each in found.items()}
 

@@ -9,10 +9,10 @@ import material
 import numpy as np
 import scoring
 
-from iss_codec.separation.analysis import Framing
+from iss_codec.separation.block_stft import Framing
 from iss_codec.separation.hmm import supervised_nmf
-from iss_codec.separation.hmm.gain_prior import Pull, exact_terms, printed_terms
-from iss_codec.separation.hmm.source_model import PULLS, SourceModel
+from iss_codec.separation.hmm.gain_prior import PriorPenalty, exact_terms, printed_terms
+from iss_codec.separation.hmm.source_model import PENALTIES, SourceModel
 from iss_codec.separation.hmm.supervised_nmf import DEFAULT, HmmSettings
 from iss_codec.support.signal import ArraySignal
 
@@ -22,7 +22,7 @@ UTTERANCES = 20
 PAPER = HmmSettings(grid=Framing(0.030, 0.012), exponent=2)
 BETTER_CHOICES = {-5: (0.1, 0.01), 0: (0.1, 0.01), 5: (0.1, 0.1), 10: (0.1, 0.1), 15: (0.01, 0.5), 20: (0.01, 100)}
 """The paper's weights for the speech and the music, by the level of the one over the other."""
-NONE = Pull(printed_terms, 0)
+NONE = PriorPenalty(printed_terms, 0)
 
 
 def train_each(item: scoring.Mix, settings: HmmSettings) -> list[SourceModel]:
@@ -30,18 +30,26 @@ def train_each(item: scoring.Mix, settings: HmmSettings) -> list[SourceModel]:
 
 
 def score(
-    item: scoring.Mix, models: list[SourceModel], settings: HmmSettings, variants: dict[str, list[Pull]], scored: int
+    item: scoring.Mix,
+    models: list[SourceModel],
+    settings: HmmSettings,
+    variants: dict[str, list[PriorPenalty]],
+    scored: int,
 ) -> dict[str, float]:
     """Return the mean SDR of the first `scored` sources under each variant of the priors."""
     scores = {}
-    for name, pulls in variants.items():
-        found = scoring.estimates(supervised_nmf.decompose(item.mixture, models, settings._replace(pulls=pulls)))
+    for name, penalties in variants.items():
+        found = scoring.estimates(
+            supervised_nmf.decompose(item.mixture, models, settings._replace(penalties=penalties))
+        )
         scores[name] = scoring.mean_sdr(item.stems[:scored], found[:scored])
     return scores
 
 
-def product_variants(sources: int) -> dict[str, list[Pull]]:
-    return {"no prior": [NONE] * sources} | {f"version {version}": [pull] * sources for version, pull in PULLS.items()}
+def product_variants(sources: int) -> dict[str, list[PriorPenalty]]:
+    return {"no prior": [NONE] * sources} | {
+        f"version {version}": [penalty] * sources for version, penalty in PENALTIES.items()
+    }
 
 
 def score_song(song: scoring.Mix) -> dict[str, float]:
@@ -61,9 +69,9 @@ def main() -> None:
         mixes = [item._replace(stems=item.stems * levels) for item in items]
         variants = {
             "no prior": [NONE] * 2,
-            "gradient as printed, lambda 0.1": [Pull(printed_terms, 0.1)] * 2,
-            "exact gradient, lambda 0.1": [Pull(exact_terms, 0.1)] * 2,
-            "as printed, the paper's better choices": [Pull(printed_terms, weight) for weight in weights],
+            "gradient as printed, lambda 0.1": [PriorPenalty(printed_terms, 0.1)] * 2,
+            "exact gradient, lambda 0.1": [PriorPenalty(exact_terms, 0.1)] * 2,
+            "as printed, the paper's better choices": [PriorPenalty(printed_terms, weight) for weight in weights],
         }
         scoring.report(f"Paper, {ratio} dB", [score(mix, paper, PAPER, variants, 1) for mix in mixes], "no prior")
         ours = [score(mix, default, DEFAULT, product_variants(2), 1) for mix in mixes]

@@ -13,10 +13,10 @@ import scoring
 from scipy.optimize import minimize
 from scoring import Mix
 
-from iss_codec.separation.analysis import Analysis
+from iss_codec.separation.block_stft import BlockStft
 from iss_codec.separation.guided import labelled_ntf
-from iss_codec.separation.guided.activity import twins
-from iss_codec.separation.guided.attribution import FITTED, Attribution, Clues, Trust, log_odds
+from iss_codec.separation.guided.activity import indistinguishable
+from iss_codec.separation.guided.attribution import FITTED, Attribution, Evidence, OddsModel, log_odds
 from iss_codec.support.arrays import Bools, Floats
 
 LOSS_WEIGHT = 5
@@ -26,7 +26,7 @@ RIDGE = 0.003
 class Case(NamedTuple):
     """A labelled mixture, reduced to what its SDR depends on. Frames are summed by the P patterns of presence."""
 
-    clues: Clues
+    evidence: Evidence
     namings: list[tuple[list[str], list[list[int]]]]
     patterns: Floats
     overlaps: Floats
@@ -38,9 +38,9 @@ class Case(NamedTuple):
         errors = self.energies + np.sum((portions @ self.overlaps - 2 * self.matches) * portions, axis=(0, 2))
         return float(np.mean(10 * np.log10(self.energies / errors)))
 
-    def gains(self, trust: Trust) -> list[float]:
-        equal = self.sdr(np.zeros_like(self.clues.contrast))
-        return [self.sdr(log_odds(self.clues, *naming, trust)) - equal for naming in self.namings]
+    def gains(self, model: OddsModel) -> list[float]:
+        equal = self.sdr(np.zeros_like(self.evidence.contrast))
+        return [self.sdr(log_odds(self.evidence, *naming, model)) - equal for naming in self.namings]
 
 
 def labellings(song: Mix, random: np.random.Generator) -> Iterator[tuple[Mix, Bools]]:
@@ -64,34 +64,38 @@ def labellings(song: Mix, random: np.random.Generator) -> Iterator[tuple[Mix, Bo
 
 
 def reduce(item: Mix, plays: Bools, settings: labelled_ntf.GuidedSettings = labelled_ntf.DEFAULT) -> Case:
-    activity, analysis = labelling.labels(plays, item), Analysis(item.mixture, labelled_ntf.GRID)
-    found, clues = labelled_ntf.factorise(analysis, activity, settings)
-    patterns, kinds = np.unique(labelled_ntf.attribute(analysis, activity, clues).presence, axis=1, return_inverse=True)
+    activity, analysis = labelling.labels(plays, item), BlockStft(item.mixture, labelled_ntf.GRID)
+    found, evidence = labelled_ntf.factorise(analysis, activity, settings)
+    patterns, kinds = np.unique(
+        labelled_ntf.attribute(analysis, activity, evidence).presence, axis=1, return_inverse=True
+    )
     overlaps, matches, energies = scoring.inner_products(found, item, kinds.ravel())
     anonymous = {f"source{number}": spans for number, spans in enumerate(activity.values())}
-    namings = [(list(each), twins(each, item.stems.shape[-1] / item.rate)) for each in (activity, anonymous)]
-    return Case(clues, namings, patterns, overlaps, matches, energies)
+    namings = [
+        (list(each), indistinguishable(each, item.stems.shape[-1] / item.rate)) for each in (activity, anonymous)
+    ]
+    return Case(evidence, namings, patterns, overlaps, matches, energies)
 
 
-def trust_from(values: Floats) -> Trust:
-    return Trust(values[0], values[1], values[2:].reshape(FITTED.roles.shape))
+def model_from(values: Floats) -> OddsModel:
+    return OddsModel(values[0], values[1], values[2:].reshape(FITTED.roles.shape))
 
 
-def fit(cases: list[Case]) -> Trust:
+def fit(cases: list[Case]) -> OddsModel:
     def cost(values: Floats) -> float:
-        gains = np.array([case.gains(trust_from(values)) for case in cases])
+        gains = np.array([case.gains(model_from(values)) for case in cases])
         return RIDGE * values @ values - np.mean(np.minimum(gains, LOSS_WEIGHT * gains))
 
     start = np.concatenate([[1, 1], np.zeros(FITTED.roles.size)])
-    return trust_from(minimize(cost, start, method="L-BFGS-B", options={"maxiter": 25}).x)
+    return model_from(minimize(cost, start, method="L-BFGS-B", options={"maxiter": 25}).x)
 
 
 def main() -> None:
     args = scoring.parse_arguments(__doc__)
     random = np.random.default_rng(0)
     songs = (scoring.busiest(scoring.read_song(folder), 10) for folder in args.songs)
-    trust = fit([reduce(*labelled) for song in songs for labelled in labellings(song, random)])
-    print(f"Trust({trust.contrast:.2f}, {trust.doubt:.2f}, np.array({trust.roles.round(2).tolist()}))")
+    model = fit([reduce(*labelled) for song in songs for labelled in labellings(song, random)])
+    print(f"OddsModel({model.contrast:.2f}, {model.rest_bias:.2f}, np.array({model.roles.round(2).tolist()}))")
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ import soxr
 from scipy.optimize import linear_sum_assignment
 
 from iss_codec.ingest.song import open_song
-from iss_codec.separation.analysis import Analysis
+from iss_codec.separation.block_stft import BlockStft
 from iss_codec.separation.decomposition import Decomposition, owned
 from iss_codec.support.arrays import Floats, Ints
 from iss_codec.support.signal import ArraySignal, Signal
@@ -109,7 +109,7 @@ def inner_products(decomposition: Decomposition, item: Mix, kinds: Ints) -> tupl
     Each is summed over the frames of one of P `kinds` [T]. The stems' energies [J] follow.
     """
     count, analysis = len(decomposition.gains), decomposition.analysis
-    truths = [Analysis(ArraySignal(stem, item.rate), analysis.grid) for stem in item.stems]
+    truths = [BlockStft(ArraySignal(stem, item.rate), analysis.grid) for stem in item.stems]
     stems = np.stack([np.concatenate(list(truth.spectra()), axis=-1) * truth.peak for truth in truths])
     overlaps, matches = (np.zeros((kinds.max() + 1, rows, count)) for rows in (count, len(stems)))
     for frame, kind in enumerate(kinds):

@@ -53,7 +53,7 @@ class Study:
 
 
 def curve_payloads(analysis: SegmentAnalysis, objective: Objective, study: Study) -> dict[tuple[str, int], bytes]:
-    """Return the payload with the best SDR for each curve and I / M. A weight of 0 is open to every constraint."""
+    """Return the payload with the best SDR for each curve and I / M. Each constraint may also choose a weight of 0."""
     if len(analysis.sources) < 2:
         blank = write_paper_payload(Segment(analysis.blank()))
         return {(curve, size): blank for curve in CURVES for size in study.sizes}

@@ -31,11 +31,11 @@ from iss_codec.support.threads import single_blas_thread
 
 VERSION = 1
 LOESS_SHARE = 0.75
-"""Of the points, for each local line."""
+"""The share of the points that each local line is fitted to."""
 LOESS_POINTS = 5
 """With fewer points than this there is nothing to smooth, and they are joined as they are."""
 _NOMINAL_KBPS = 0.5
-"""For each stem. It only sets the size of the fingerprint in the header."""
+"""A rate for each stem, which only sets the size of the fingerprint in the header."""
 
 
 def load_excerpt(path: Path, seconds: float, mono: bool = False) -> LoadedSong:
@@ -101,7 +101,7 @@ def paper_task(song: LoadedSong, progress: Progress) -> tuple[Task, list[Objecti
 
 
 def measure_song(song: LoadedSong, study: Study, progress: Progress) -> Json:
-    """Return one point for each curve and I / M, and the traces in the segment where most is at stake."""
+    """Return one point for each curve and I / M, and the traces in the segment that weighs most in the objective."""
     task, objectives, expected = paper_task(song, progress)
     found = each_segment(
         task, "searching", lambda part: curve_payloads(analyse_segment(part), objectives[part.index], study)
@@ -152,7 +152,7 @@ def _gain(points: Sequence[Json], curve: str) -> float | None:
 
 
 def summarise_curve(songs: Sequence[Json], curve: str) -> Json:
-    """Move each song to the mean level before smoothing, or the curve would follow which songs reach which rates."""
+    """Return the LOESS curve over all songs. Each is first shifted to the mean level, since their rates differ."""
     levels = np.array([np.mean([point["delta_sdr"] for point in song["points"]]) for song in songs])
     pairs = [
         (point["kbps"], point["delta_sdr"] - offset)

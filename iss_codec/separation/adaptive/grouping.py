@@ -1,7 +1,7 @@
 """Blind grouping: components that are alike in timbre, steadiness, register and pan go to one source.
 
 Notes that start and end together fall into one component whoever plays them, so each is first cut into a low and a high
-part. One clustering of so few points turns on small things, so many vote, and a disputed part is shared.
+part. k-means is unstable on so few points, so many perturbed runs vote, and each part is shared out by its votes.
 """
 
 import numpy as np
@@ -12,7 +12,7 @@ from iss_codec.support.arrays import Bools, Floats
 
 CROSSOVER_HERTZ = 350
 INDEPENDENCE = 0.35
-"""How far a part's features lie from its whole component's towards its own."""
+"""A part's features are this share of its own, and for the rest those of its whole component."""
 MEL_BANDS = 20
 MEL_TOP_HERTZ = 8000
 MEL_RANGE = 1e3

@@ -14,12 +14,12 @@ FINAL = 300
 PHASE_LIMIT = 300
 """The paper's phases 3 and 4 need not end, so each stops after this many iterations."""
 GROWTH_LIMIT = 12
-"""Nor need phase 2, if the gains are constant already."""
+"""The most iterations of phase 2, which would never end if the gains were already constant."""
 LONGEST = START + GROWTH_LIMIT + 2 * PHASE_LIMIT + FINAL
 
 
 def search_weight() -> Search:
-    """Phases 1 to 4: no prior; grow until the cost rises; creep up until it stays rising; creep down until it falls."""
+    """Phases 1 to 4: weight 0; times GROWTH until the cost rises; +1 until it keeps rising; -1 until it falls."""
     for _ in range(START):
         yield 0.0
     weight = 1.0
@@ -27,12 +27,12 @@ def search_weight() -> Search:
         if (yield weight):
             break
         weight *= GROWTH
-    weight = yield from _creep(weight, +1, until_rising=True)
-    return (yield from _creep(weight, -1, until_rising=False))
+    weight = yield from _step_until_settled(weight, +1, until_rising=True)
+    return (yield from _step_until_settled(weight, -1, until_rising=False))
 
 
-def _creep(weight: float, step: int, until_rising: bool) -> Search:
-    """Step the weight after every iteration that goes the other way, until WAIT in a row do not."""
+def _step_until_settled(weight: float, step: int, until_rising: bool) -> Search:
+    """Add `step` after each iteration whose cost does not move as `until_rising` says. End after WAIT in a row do."""
     settled = 0
     for _ in range(PHASE_LIMIT):
         if (yield weight) == until_rising:

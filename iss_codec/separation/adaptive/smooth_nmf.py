@@ -11,7 +11,7 @@ from iss_codec.nmf.constraints import Constraint, Measure, constraint_terms
 from iss_codec.nmf.updates import FLOOR, Factorisation
 from iss_codec.separation.adaptive import schedule
 from iss_codec.separation.adaptive.grouping import group_blindly, split_components
-from iss_codec.separation.analysis import BLOCK_FRAMES, Analysis, Framing
+from iss_codec.separation.block_stft import BLOCK_FRAMES, BlockStft, Framing
 from iss_codec.separation.decomposition import Decomposition, of_silence
 from iss_codec.support.arrays import Complexes, Floats
 from iss_codec.support.progress import Progress, silent
@@ -27,10 +27,10 @@ is the unit of the weights. At this level the paper's best fixed weights, 15 and
 
 
 class AdaptiveSettings(NamedTuple):
-    """The variants that the paper compares, and one more."""
+    """The variants that the paper compares, and `per_component`."""
 
     logarithmic: bool = True
-    """ln(STD) in place of STD. It divides the weight by each component's own STD, so smooth ones get more of it."""
+    """Use the log of the squared temporal difference (STD), which weighs components that are already smooth more."""
     weight: float | None = None
     """A fixed weight, or None to adapt it."""
     per_component: bool = False
@@ -44,7 +44,7 @@ def decompose(
     mixture: Signal, sources: int, settings: AdaptiveSettings = DEFAULT, progress: Progress = silent
 ) -> Decomposition:
     """Factorise the mixture's magnitudes and group the components into `sources`."""
-    analysis = Analysis(mixture, GRID)
+    analysis = BlockStft(mixture, GRID)
     if not analysis.peak:
         return of_silence(analysis, sources)
     return group(factorise(analysis, settings, progress), sources)
@@ -57,7 +57,7 @@ def group(found: Decomposition, sources: int) -> Decomposition:
     return Decomposition(found.analysis, spectra, gains, group_blindly(spectra, gains, hertz, sources))
 
 
-def factorise(analysis: Analysis, settings: AdaptiveSettings = DEFAULT, progress: Progress = silent) -> Decomposition:
+def factorise(analysis: BlockStft, settings: AdaptiveSettings = DEFAULT, progress: Progress = silent) -> Decomposition:
     """Return the components of a mixture that is not silent, all as one source."""
     bases, gains = complex_svd_factors(_strongest_downmix(analysis), COMPONENTS)
     magnitudes = np.sqrt(analysis.mean_power())
@@ -157,14 +157,14 @@ def component_costs(by_frame: Floats, bases: Floats, gains: Floats, floor: float
     return costs
 
 
-def _strongest_downmix(analysis: Analysis) -> Complexes:
+def _strongest_downmix(analysis: BlockStft) -> Complexes:
     """Return the sum of the channels [F, T], or their difference if that is louder."""
     agreement = sum(np.vdot(block[0], block[-1]).real for block in analysis.spectra())
     combine = np.add if agreement >= 0 else np.subtract
     return np.concatenate([combine(block[0], block[-1]) for block in analysis.spectra()], axis=-1)
 
 
-def _channel_spectra(analysis: Analysis, bases: Floats, gains: Floats) -> Floats:
+def _channel_spectra(analysis: BlockStft, bases: Floats, gains: Floats) -> Floats:
     """Return [C, F, I]: the bases fitted again to each channel under the same gains, which places them in stereo."""
     magnitudes = np.sqrt(analysis.power())
     scale = bases.sum(axis=0) @ gains.sum(axis=1) / magnitudes.sum(axis=(1, 2)).mean()

@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -11,12 +11,13 @@ from iss_codec.separation.guided.roles import role_of
 from iss_codec.support.arrays import Bools, Floats
 from iss_codec.support.errors import IssError
 from iss_codec.support.names import fold
+from iss_codec.support.progress import Note
 
 Activity: TypeAlias = Mapping[str, Sequence[tuple[float, float]]]
 """For each source, the (start, end) of every stretch in which it plays, in seconds."""
 
 OVERRUN_SECONDS = 1.0
-SURVEY_POINTS = 20_000
+SAMPLE_POINTS = 20_000
 SAME_SECONDS = 0.25
 SAME_SHARE = 0.05
 """Sources play at the same times if their labels differ for less than both of these."""
@@ -24,7 +25,7 @@ WINDOW_POINTS = 8
 
 
 class Stretch(NamedTuple):
-    """One stretch in which a source plays, and the place to name if it is wrong."""
+    """One stretch in which a source plays, and where it was given, for error messages."""
 
     start: float
     end: float
@@ -52,7 +53,7 @@ def name_key(name: str) -> str:
     return " ".join(fold(unicodedata.normalize("NFKC", name)).split()).rstrip(".")
 
 
-def gather(labels: Iterable[Stretch], seconds: float, most: int, note: Callable[[str], None]) -> Activity:
+def gather(labels: Iterable[Stretch], seconds: float, most: int, note: Note) -> Activity:
     """Check labels against a mixture of `seconds` and sort them by source.
 
     Names match by `name_key`, and the first spelling is kept.
@@ -83,14 +84,14 @@ def gather(labels: Iterable[Stretch], seconds: float, most: int, note: Callable[
 
 def simultaneous(activity: Activity, seconds: float) -> list[list[int]]:
     """Return the sources' numbers, in groups that play at the same times."""
-    active, groups = _survey(activity, seconds), dict[int, list[int]]()
+    active, groups = _sampled(activity, seconds), dict[int, list[int]]()
     for source, row in enumerate(active):
         alike = (first for first in groups if np.mean(row != active[first]) < min(SAME_SECONDS / seconds, SAME_SHARE))
         groups.setdefault(next(alike, source), []).append(source)
     return list(groups.values())
 
 
-def twins(activity: Activity, seconds: float) -> list[list[int]]:
+def indistinguishable(activity: Activity, seconds: float) -> list[list[int]]:
     """Return the groups of two or more sources that neither their times nor their names tell apart."""
     roles = [role_of(name) for name in activity]
     groups: dict[tuple[int, str | None], list[int]] = {}
@@ -100,8 +101,8 @@ def twins(activity: Activity, seconds: float) -> list[list[int]]:
     return [group for group in groups.values() if len(group) > 1]
 
 
-def weaknesses(activity: Activity, seconds: float) -> Iterator[str]:
-    """Yield a remark on each way in which valid labels say too little."""
+def label_warnings(activity: Activity, seconds: float) -> Iterator[str]:
+    """Yield a warning for sources that play at the same times, and for much unlabelled time."""
     names = list(activity)
 
     def listed(group: list[int]) -> str:
@@ -113,15 +114,15 @@ def weaknesses(activity: Activity, seconds: float) -> Iterator[str]:
                 f"{listed(group)} play at the same times, so the times cannot tell them apart; "
                 "they are parted only by how a bass, drums or a voice usually sound"
             )
-    for group in twins(activity, seconds):
+    for group in indistinguishable(activity, seconds):
         yield f"{listed(group)} play at the same times, so the labels cannot tell them apart; they get equal shares"
-    unlabelled = np.mean(~_survey(activity, seconds).any(axis=0))
+    unlabelled = np.mean(~_sampled(activity, seconds).any(axis=0))
     if unlabelled > 0.1:
         yield f"{unlabelled:.0%} of the mixture has no label, so any source may take what sounds there"
 
 
-def _survey(activity: Activity, seconds: float) -> Bools:
-    return active_frames(activity, (np.arange(SURVEY_POINTS) + 0.5) * seconds / SURVEY_POINTS)
+def _sampled(activity: Activity, seconds: float) -> Bools:
+    return active_frames(activity, (np.arange(SAMPLE_POINTS) + 0.5) * seconds / SAMPLE_POINTS)
 
 
 def _first_of(labels: list[Stretch]) -> str:
@@ -144,11 +145,11 @@ def _check(label: Stretch, seconds: float) -> None:
         )
 
 
-def active_frames(activity: Activity, centres: Floats, reach: float = 0.0) -> Bools:
-    """Return [sources, frames]: whether a source plays within `reach` seconds of each of the rising `centres`."""
+def active_frames(activity: Activity, centres: Floats, margin: float = 0.0) -> Bools:
+    """Return [sources, frames]: whether a source plays within `margin` seconds of each of the rising `centres`."""
     active = np.zeros((len(activity), len(centres)), bool)
     for row, spans in zip(active, activity.values(), strict=True):
-        edges = np.searchsorted(centres, np.reshape(spans, (-1, 2)) + (-reach, reach))
+        edges = np.searchsorted(centres, np.reshape(spans, (-1, 2)) + (-margin, margin))
         begun, ended = (np.bincount(column, minlength=len(centres) + 1) for column in edges.T)
         row[:] = np.cumsum(begun - ended)[:-1] > 0
     return active

@@ -23,10 +23,10 @@ BLOCK_FRAMES = 128
 ITERATIONS = 15
 HALF_SURE_SECONDS = 2.0
 LEAKAGE = 0.01
-"""The level that a component is taken to keep, at least, while its source rests."""
+"""The least ratio between a component's levels in and out of a source's rests, which bounds the contrast."""
 
 
-class Clues(NamedTuple):
+class Evidence(NamedTuple):
     """What the mixture and the labels' times say of J sources and K components."""
 
     certainty: Floats
@@ -34,20 +34,20 @@ class Clues(NamedTuple):
     contrast: Floats
     """[J, K]: the log of a component's level while a source plays, over its level while that source rests."""
     traits: Floats
-    """[D, K]: how each component sounds."""
+    """[D, K]: each component's features, from `roles.traits`."""
 
 
-class Trust(NamedTuple):
-    """What each clue adds to the log-odds."""
+class OddsModel(NamedTuple):
+    """The coefficients that turn Evidence into log-odds."""
 
     contrast: float
-    doubt: float
-    """Against a source that rests, so that a component which plays on through its rests goes to the others."""
+    rest_bias: float
+    """Subtracted for a source that rests, so that a component which plays through its rests goes to the others."""
     roles: Floats
-    """[roles, D]."""
+    """[roles, D]: the coefficients on the traits, for each of ROLES."""
 
 
-FITTED = Trust(
+FITTED = OddsModel(
     2.36,
     3.91,
     np.array(
@@ -95,7 +95,7 @@ def free_gains(data: Floats, spectra: Floats) -> Floats:
 
 
 def rest_evidence(gains: Floats, plays: Bools, rests: Bools, hop: float) -> tuple[Floats, Floats]:
-    """Return the certainty and contrast of Clues, from free gains [K, T] and the frames [J, T] of `hop` seconds.
+    """Return the certainty and contrast of Evidence, from free gains [K, T] and the frames [J, T] of `hop` seconds.
 
     For p seconds of playing and r of rest, with s = p r / (p + r), the certainty is s / (s + HALF_SURE_SECONDS).
     """
@@ -105,17 +105,19 @@ def rest_evidence(gains: Floats, plays: Bools, rests: Bools, hop: float) -> tupl
     return seconds / (seconds + HALF_SURE_SECONDS), np.log((on + LEAKAGE * off) / (off + LEAKAGE * on))
 
 
-def log_odds(clues: Clues, names: Sequence[str], twins: Sequence[Sequence[int]], trust: Trust = FITTED) -> Floats:
-    """Return L [J, K]. The `twins` are groups of sources that the labels cannot tell apart, and each has one row."""
-    odds = clues.certainty[:, None] * (trust.contrast * clues.contrast - trust.doubt)
-    odds += _odds_by_name(names, dict(zip(ROLES, trust.roles @ clues.traits, strict=True)))
-    for group in twins:
+def log_odds(
+    evidence: Evidence, names: Sequence[str], indistinguishable: Sequence[Sequence[int]], model: OddsModel = FITTED
+) -> Floats:
+    """Return L [J, K]. The sources in each `indistinguishable` group get the mean of their rows."""
+    odds = evidence.certainty[:, None] * (model.contrast * evidence.contrast - model.rest_bias)
+    odds += _odds_by_name(names, dict(zip(ROLES, model.roles @ evidence.traits, strict=True)))
+    for group in indistinguishable:
         odds[list(group)] = odds[list(group)].mean(axis=0)
     return odds
 
 
 def _odds_by_name(names: Sequence[str], by_role: Mapping[str, Floats]) -> Floats:
-    """Sources without a role stand for other instruments, whose log-odds are 0, and for any role that none has."""
+    """Return [J, K]: a source's role's log-odds, or else those of other instruments (0) and the unclaimed roles."""
     roles = [role_of(name) for name in names]
     spare = [odds - np.log(max(roles.count(None), 1)) for role, odds in by_role.items() if role not in roles]
     unnamed = logsumexp([np.zeros_like(by_role["bass"]), *spare], axis=0)

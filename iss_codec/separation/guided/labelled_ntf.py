@@ -11,11 +11,11 @@ import numpy as np
 
 from iss_codec.nmf.initialise import random_factors
 from iss_codec.nmf.updates import FLOOR
-from iss_codec.separation.analysis import Analysis, Framing
+from iss_codec.separation.block_stft import BlockStft, Framing
 from iss_codec.separation.decomposition import Decomposition, of_silence, owned
 from iss_codec.separation.guided import ntf
-from iss_codec.separation.guided.activity import Activity, active_frames, presence, twins
-from iss_codec.separation.guided.attribution import Attribution, Clues, free_gains, log_odds, rest_evidence
+from iss_codec.separation.guided.activity import Activity, active_frames, indistinguishable, presence
+from iss_codec.separation.guided.attribution import Attribution, Evidence, free_gains, log_odds, rest_evidence
 from iss_codec.separation.guided.roles import traits
 from iss_codec.support.arrays import Bools, Floats, Ints
 from iss_codec.support.progress import Progress, silent
@@ -54,27 +54,27 @@ def decompose(
     settings: GuidedSettings = DEFAULT,
     progress: Progress = silent,
 ) -> Decomposition:
-    """Factorise the mixture, and share each component among the sources, but for those that the user has `chosen`."""
-    analysis = Analysis(mixture, GRID)
+    """Factorise the mixture, and share each component among the sources, except those in `chosen`, the user's."""
+    analysis = BlockStft(mixture, GRID)
     if not analysis.peak:
         return of_silence(analysis, len(activity), COMPONENTS * len(activity))
-    found, clues = factorise(analysis, activity, settings, progress)
-    return found._replace(portions_at=attribute(analysis, activity, clues)._replace(chosen=chosen or {}).portions)
+    found, evidence = factorise(analysis, activity, settings, progress)
+    return found._replace(portions_at=attribute(analysis, activity, evidence)._replace(chosen=chosen or {}).portions)
 
 
-def attribute(analysis: Analysis, activity: Activity, clues: Clues) -> Attribution:
-    """Weigh the clues."""
+def attribute(analysis: BlockStft, activity: Activity, evidence: Evidence) -> Attribution:
+    """Turn the evidence and the labels into each source's log-odds and presence."""
     seconds = analysis.signal.length / analysis.signal.rate
-    odds = log_odds(clues, list(activity), twins(activity, seconds))
+    odds = log_odds(evidence, list(activity), indistinguishable(activity, seconds))
     return Attribution(odds, presence(activity, _centres(analysis), GRID.window, seconds), {})
 
 
 def factorise(
-    analysis: Analysis, activity: Activity, settings: GuidedSettings = DEFAULT, progress: Progress = silent
-) -> tuple[Decomposition, Clues]:
+    analysis: BlockStft, activity: Activity, settings: GuidedSettings = DEFAULT, progress: Progress = silent
+) -> tuple[Decomposition, Evidence]:
     """Steps 2 to 4: factorise the spectrogram, with each source's gains held at zero where it does not play.
 
-    Frames without any label teach the model nothing, and any source may take them.
+    Frames without any label have weight 0 in the fit, and any source may sound in them.
     """
     owners = np.repeat(np.arange(len(activity)), settings.components or COMPONENTS)
     weights, allowed = _guidance(analysis, activity, owners, settings)
@@ -89,7 +89,7 @@ def factorise(
         tensors = ntf.rescale(tensors)
         progress("factorising", done + 1, settings.iterations[1])
     spectra = tensors.spectra()
-    return Decomposition(analysis, spectra, tensors.gains, owned(owners, len(activity))), _clues(
+    return Decomposition(analysis, spectra, tensors.gains, owned(owners, len(activity))), _evidence(
         analysis, activity, data, spectra
     )
 
@@ -105,20 +105,20 @@ def frame_weights(active: Bools, purity: float, balance: float) -> Floats:
     return weights / weights.max()
 
 
-def _centres(analysis: Analysis) -> Floats:
+def _centres(analysis: BlockStft) -> Floats:
     return ((np.arange(analysis.frames) + 1) * analysis.hop - analysis.window / 2) / analysis.signal.rate
 
 
-def _clues(analysis: Analysis, activity: Activity, data: Floats, spectra: Floats) -> Clues:
-    """A source rests in the frames that its labels do not touch and that another's cover."""
+def _evidence(analysis: BlockStft, activity: Activity, data: Floats, spectra: Floats) -> Evidence:
+    """Measure the Evidence. A source rests in frames that another's labels cover and its own do not touch."""
     gains = free_gains(data, spectra)
     plays = active_frames(activity, _centres(analysis))
     rests = ~active_frames(activity, _centres(analysis), GRID.window / 2) & plays.any(axis=0)
     sound = traits(spectra, gains, np.arange(analysis.bins) / GRID.window)
-    return Clues(*rest_evidence(gains, plays, rests, GRID.hop), sound)
+    return Evidence(*rest_evidence(gains, plays, rests, GRID.hop), sound)
 
 
-def _guidance(analysis: Analysis, activity: Activity, owners: Ints, settings: GuidedSettings) -> tuple[Floats, Bools]:
+def _guidance(analysis: BlockStft, activity: Activity, owners: Ints, settings: GuidedSettings) -> tuple[Floats, Bools]:
     """Return the frames' weights [N], and where each component may sound [K, N].
 
     A source may sound in every frame whose window touches its labels. Frames across a label's edge would count as a

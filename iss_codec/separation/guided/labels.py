@@ -2,13 +2,13 @@
 
 import re
 import unicodedata
-from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
 from iss_codec.separation.guided.activity import Stretch
 from iss_codec.separation.guided.table import Row, read_table, words_of
 from iss_codec.support.errors import IssError
+from iss_codec.support.progress import Note
 
 HEADINGS = {
     "start": ("start", "starts", "begin", "beginning", "from", "onset", "in"),
@@ -36,8 +36,8 @@ class LabelColumns(NamedTuple):
     end_is_duration: bool = False
 
 
-def read_labels(path: Path, note: Callable[[str], None]) -> list[Stretch]:
-    """Return the file's labels in order. Each knows its row, so that later checks can name it too."""
+def read_labels(path: Path, note: Note) -> list[Stretch]:
+    """Return the file's labels in order. Each carries its row number, for error messages."""
     rows, spaced = read_table(path, _holds_times, note)
     rows = [_tidy_words(row) if spaced else _split_if_typed_with_spaces(row) for row in rows]
     layout, body = _find_layout([row for row in rows if not _is_remark(row, spaced)], spaced, path, note)
@@ -95,7 +95,7 @@ def _split_if_typed_with_spaces(row: Row) -> Row:
 
 
 def _join_names(rows: list[Row], layout: LabelColumns, path: Path) -> list[Row]:
-    """Give the name all the words that the other columns leave."""
+    """Join the words that belong to no other column into the name's cell."""
     if not layout.header and rows and all(len(row.cells) > 3 and _count_times(row.cells[:3]) == 3 for row in rows):
         raise IssError(f"{path} has three numbers before each name; add a header such as: number start end name")
     return [row.joined(layout.name, max(len(layout.header), layout.name + 1, 3)) for row in rows]
@@ -140,9 +140,7 @@ def _header_layout(cells: list[str]) -> LabelColumns | None:
     return LabelColumns(start, stop, name, tuple(cells), end is None)
 
 
-def _find_layout(
-    rows: list[Row], spaced: bool, path: Path, note: Callable[[str], None]
-) -> tuple[LabelColumns, list[Row]]:
+def _find_layout(rows: list[Row], spaced: bool, path: Path, note: Note) -> tuple[LabelColumns, list[Row]]:
     """Return the layout and the rows under the titles and the header."""
     first_data = next((index for index, row in enumerate(rows) if _holds_times(row.cells)), len(rows))
     for index in reversed(range(first_data)):
@@ -162,7 +160,7 @@ def _find_layout(
 
 
 def _looks_like_label(row: Row) -> bool:
-    """Whether a row without two times is a broken label, which must be named, and not a title or a comment."""
+    """Whether a row without two times is a broken label, which is an error, and not a title or a comment."""
     if parse_time(row.cells[0]) is not None or FORMULA_ERROR.fullmatch(row.cells[0]):
         return True
     return len(row.cells) >= 3 and _count_times(row.cells) > 0

@@ -69,7 +69,7 @@ def update(name: str, data: Floats, weights: Floats, tensors: Tensors) -> Tensor
 def rescale(tensors: Tensors) -> Tensors:
     """Return the same model with all scale in H: Q has mean 1 over l, U sums to 1 over j and W has mean 1 over f.
 
-    Q's scale can only leave it where all places share it, so its mean is taken over the places too.
+    Only a scale that all j share can move from Q into W, so Q's mean is taken over j too.
     """
     filters, places, patterns, gains = tensors
     by_bin = filters.mean(axis=(0, 1))

@@ -4,7 +4,7 @@ import csv
 import re
 import unicodedata
 import zlib
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from numbers import Integral
 from pathlib import Path
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from iss_codec.separation.guided.activity import Activity, name_key
 from iss_codec.separation.guided.table import Row, read_table
 from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import IssError
+from iss_codec.support.progress import Note
 from iss_codec.support.signal import Signal
 
 COMPONENT_HEADINGS = {"component", "components", "file", "number"}
@@ -23,7 +24,7 @@ ADVICE = "each row needs a component and then its source, as in 7,vocals"
 
 
 class Choice(NamedTuple):
-    """A component's number from 1, the name of the source that is to get it, and the place to name if it is wrong."""
+    """A component's number from 1, the name of the source that is to get it, and where it was given, for errors."""
 
     component: int
     source: str
@@ -31,7 +32,7 @@ class Choice(NamedTuple):
 
 
 def component_names(count: int) -> list[str]:
-    """Return names that sort in order."""
+    """Return numbered names, padded with zeros so that they sort in order."""
     return [f"component{number:0{len(str(count))}}" for number in range(1, count + 1)]
 
 
@@ -53,7 +54,7 @@ def write_sheet(path: Path, names: Sequence[str], portions: Floats, stamp: str) 
         sheet.writerow([f"# stamp-{stamp} ties this sheet to its mixture and labels"])
 
 
-def read_sheet(path: Path, stamp: str, note: Callable[[str], None]) -> list[Choice]:
+def read_sheet(path: Path, stamp: str, note: Note) -> list[Choice]:
     """Return the rows that name a source. A sheet that carries another stamp is refused."""
     rows, spaced = read_table(path, _is_choice, note)
     stamps = {found for row in rows for cell in row.cells for found in STAMP.findall(cell.lower())}

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from iss_codec.support.errors import IssError
+from iss_codec.support.progress import Note
 
 MAX_BYTES = 4 << 20
 DELIMITERS = "\t;,|"
@@ -31,18 +32,18 @@ class Row(NamedTuple):
     cells: list[str]
 
     def joined(self, column: int, width: int) -> "Row":
-        """Return a row of words as `width` cells, where the one at `column` takes the words that are over."""
+        """Return a row of words as `width` cells, where the one at `column` takes the surplus words."""
         stop = column + 1 + len(self.cells) - width
         if stop <= column:
             return self
         return self._replace(cells=[*self.cells[:column], " ".join(self.cells[column:stop]), *self.cells[stop:]])
 
 
-def read_table(path: Path, is_data: Callable[[list[str]], bool], note: Callable[[str], None]) -> tuple[list[Row], bool]:
+def read_table(path: Path, is_data: Callable[[list[str]], bool], note: Note) -> tuple[list[Row], bool]:
     """Return the rows that are not blank, and whether their cells are words.
 
     They are split at the delimiter under which most of them satisfy `is_data`. Names and titles hold spaces too, so
-    rows are split into words only where that makes over twice as many do so.
+    rows are split into words only if over twice as many rows then satisfy it.
     """
     with path.open("rb") as file:
         data = file.read(MAX_BYTES + 1)
@@ -72,8 +73,8 @@ def _widest(rows: list[Row]) -> int:
     return max((len(row.cells) for row in rows), default=0)
 
 
-def _decode(data: bytes, path: Path, note: Callable[[str], None]) -> str:
-    """Decode Unicode. Any bytes that are not, be they a whole file's or a pasted few, are taken as Windows-1252."""
+def _decode(data: bytes, path: Path, note: Note) -> str:
+    """Decode Unicode. Bytes that are not valid in the file's encoding are read as Windows-1252."""
     try:
         return data.decode(_unicode_encoding(data))
     except UnicodeDecodeError:

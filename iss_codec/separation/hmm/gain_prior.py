@@ -1,6 +1,6 @@
 """A hidden Markov model with Gaussian-mixture emissions as a prior on one source's gains G [D, T].
 
-It describes x_t = log(g_t / |g_t|), which no level changes. Equation numbers are those of Grais and Erdogan.
+It describes x_t = log(g_t / |g_t|), which is the same at any level. Equation numbers are those of Grais and Erdogan.
 """
 
 from collections.abc import Callable
@@ -12,10 +12,10 @@ from iss_codec.separation.hmm.markov import Chain, infer
 from iss_codec.support.arrays import Floats
 
 SOFTEST = 1e-8
-"""Added to g / |g| under the logarithm. Unused gains sink without limit, and how far they get means nothing."""
+"""Added to g / |g| under the logarithm. Unused gains tend to 0, and their logarithms would dominate."""
 
 
-class Pull(NamedTuple):
+class PriorPenalty(NamedTuple):
     """How a prior acts on the gains: the terms of its gradient, and its weight, the lambda of eq. 10."""
 
     terms: Callable[[Chain, Floats], tuple[Floats, Floats]]

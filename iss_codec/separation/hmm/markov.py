@@ -30,7 +30,7 @@ class Chain(NamedTuple):
 
 
 class Inference(NamedTuple):
-    """What a sequence says of the hidden states."""
+    """The result of the forward-backward algorithm on one sequence."""
 
     likelihood: float
     """log p(x_1..T) (eq. 22)."""
@@ -105,7 +105,7 @@ def baum_welch(features: Floats, lengths: list[int]) -> Chain:
 def reestimate(chain: Chain, sequences: list[Floats], mean: Floats, variance: Floats) -> Chain:
     """Return the chain after one step of Baum-Welch on sequences [D, T].
 
-    Every estimate starts from one imagined frame at the overall `mean` and `variance` [D], so that none is left
+    Every estimate starts from one pseudo-observation at the overall `mean` and `variance` [D], so that none is left
     undefined. With n, s and r the sums of 1, x and (x - old mu)^2 under a Gaussian's posterior,
 
         mu = (s + mean) / (n + 1),    Sigma = max((r + (mu - mean)^2 + variance) / (n + 1), LEAST_VARIANCE).

@@ -12,8 +12,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.lib import format as npy
 
-from iss_codec.separation.analysis import Framing
-from iss_codec.separation.hmm.gain_prior import Pull, exact_terms, printed_terms
+from iss_codec.separation.block_stft import Framing
+from iss_codec.separation.hmm.gain_prior import PriorPenalty, exact_terms, printed_terms
 from iss_codec.separation.hmm.markov import Chain
 from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import IssError
@@ -21,7 +21,7 @@ from iss_codec.support.limits import MAX_RATE, MIN_RATE
 from iss_codec.support.output import Outputs
 
 VERSION = 2
-PULLS = {1: Pull(exact_terms, 0.1), 2: Pull(printed_terms, 0.3)}
+PENALTIES = {1: PriorPenalty(exact_terms, 0.1), 2: PriorPenalty(printed_terms, 0.3)}
 """Versions hold the same arrays and differ in how the prior acts, so that an older model keeps its results."""
 GRID = Framing(0.096, 0.048)
 """The grid of every model."""
@@ -57,7 +57,7 @@ class SourceModel:
             try:
                 with zipfile.ZipFile(file) as archive:
                     version = int(_read_array(archive, "version", "iu", 0))
-                    if version in PULLS:
+                    if version in PENALTIES:
                         return cls(*_read_fields(archive), version)
             except (*_DAMAGE, OSError):
                 raise IssError(f"{path} is not a source model, or is damaged; make one with `iss train`") from None

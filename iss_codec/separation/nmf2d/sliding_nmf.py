@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from iss_codec.nmf.divergence import beta_divergence
-from iss_codec.separation.analysis import Analysis, Framing
+from iss_codec.separation.block_stft import BlockStft, Framing
 from iss_codec.separation.decomposition import Decomposition, of_silence, owned
 from iss_codec.separation.nmf2d import deconvolution as model2d
 from iss_codec.separation.nmf2d.sparsity import AdaptiveSparsity
@@ -44,9 +44,9 @@ class Nmf2dSettings(NamedTuple):
     """The mean of the data. The divergence grows with it, so it sets how much the sparsity counts."""
     starts: int = 4
     iterations: tuple[int, int] = (50, 50)
-    """Of each start's trial, without sparsity or adaptation, and of the best start after that."""
+    """For each random start, without sparsity or adaptation; and then for the best start, with them."""
     rule: Callable[[Floats, Floats], float] | None = None
-    """Another reading of eq. 66 than `beta_target`."""
+    """A function to use for eq. 66 in place of `beta_target`."""
 
 
 DEFAULT = Nmf2dSettings()
@@ -64,7 +64,7 @@ def decompose(
     mixture: Signal, sources: int, settings: Nmf2dSettings = DEFAULT, progress: Progress = silent
 ) -> Decomposition:
     """Deconvolve the mixture's log-frequency spectrogram into one template and its codes for each source."""
-    analysis = Analysis(mixture, GRID)
+    analysis = BlockStft(mixture, GRID)
     if not analysis.peak:
         return of_silence(analysis, sources)
     bands = log_frequency_bands(analysis.bins)

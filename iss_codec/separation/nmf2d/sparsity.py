@@ -41,5 +41,5 @@ def improve_means(means: Floats, slope: Floats, templates: Floats, inactive: Boo
     It lowers b'u + u'C u / 2 - sum ln u.
     """
     curvature = np.maximum(curvature_times(means, templates, inactive) / means, np.finfo(np.float32).eps)
-    spread = np.abs(slope) + np.hypot(slope, 2 * np.sqrt(curvature))
-    return np.where(slope > 0, 2 / spread, spread / (2 * curvature))
+    root_sum = np.abs(slope) + np.hypot(slope, 2 * np.sqrt(curvature))
+    return np.where(slope > 0, 2 / root_sum, root_sum / (2 * curvature))

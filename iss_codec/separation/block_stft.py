@@ -25,7 +25,7 @@ class Framing(NamedTuple):
         return round(self.window * min(rate / 2, TOP_HERTZ)) + 1
 
 
-class Analysis:
+class BlockStft:
     """The STFT of a signal that is scaled to a peak of 1, so that its level does not matter."""
 
     def __init__(self, signal: Signal, grid: Framing) -> None:
@@ -60,7 +60,7 @@ class Analysis:
         return np.concatenate([np.mean(np.abs(block) ** 2, axis=0) for block in self.spectra()], axis=-1)
 
     def around(self, start: int, stop: int) -> tuple[Complexes, range]:
-        """Return every bin of the frames around a span that starts on a hop, and their numbers, which may overhang."""
+        """Return the STFT [C, all bins, t] of a span plus a margin, and its frame numbers. `start` is on a hop."""
         margin = self._margin * self.hop
         samples = self.signal.read(start - margin, stop + margin) / np.float32(self.peak or 1)
         spectrum = stft(samples, self.window, self.hop)
