@@ -1,6 +1,8 @@
 """The ways in which kernels are compiled. All are cached on disk and release the interpreter lock.
 
-A leaf allocates nothing, so it need not count references to its arrays. It compiles a third faster.
+A leaf allocates nothing, so it need not count references to its arrays. Two options that numba does not document stay
+for what they save in the ear mode, in CPU time on 12 s of four stems. Without `_nrt=False` in leaves, encoding takes 10
+to 20 % longer and decoding 30 %. Without `no_cfunc_wrapper`, a first run compiles about 8 % longer.
 """
 
 import sys
@@ -27,17 +29,20 @@ def fast(function: Kernel) -> Kernel:
 
 def leaf(function: Kernel) -> Kernel:
     """Compile a leaf like `exact`."""
-    return _compile(function, fastmath=False, _nrt=False, no_rewrites=True)
+    return _compile(function, fastmath=False, _nrt=False)
 
 
 def fast_leaf(function: Kernel) -> Kernel:
     """Compile a leaf like `fast`."""
-    return _compile(function, fastmath=True, _nrt=False, no_rewrites=True)
+    return _compile(function, fastmath=True, _nrt=False)
 
 
 def subroutine(function: Kernel) -> Kernel:
-    """Compile like `leaf` into the kernels that call this, fast ones too. Python calls the plain function."""
-    return register_jitable(error_model="numpy", fastmath=False, _nrt=False, no_rewrites=True)(function)
+    """Compile like `leaf` into the kernels that call this, fast ones too. Python calls the plain function.
+
+    One that returns an array may only be called from leaves: any other kernel would release a reference it never got.
+    """
+    return register_jitable(error_model="numpy", fastmath=False, _nrt=False)(function)
 
 
 def awaits_caching(module: ModuleType) -> bool:
@@ -53,7 +58,7 @@ def awaits_caching(module: ModuleType) -> bool:
 
 
 def _compile(function: Kernel, **options: Any) -> Kernel:
-    """A kernel that leaves fastmath unsaid would inherit it from whichever caller is compiled first."""
+    """Callers always give `fastmath`, which a kernel would else inherit from whichever caller is compiled first."""
     options.update(nogil=True, error_model="numpy", no_cfunc_wrapper=True)
     try:
         return cast(Kernel, numba.njit(cache=True, **options)(function))
