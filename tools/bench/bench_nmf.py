@@ -79,7 +79,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("song", nargs="?", type=Path, help="a folder of stems (default: a synthetic matrix)")
     parser.add_argument("--frames", type=int, default=520)
-    parser.add_argument("--ranks", type=int, nargs="+", default=[8, 20, 40, 120])
+    parser.add_argument("--ranks", type=int, nargs="+", default=[4, 8, 20, 40, 120])
     parser.add_argument("--betas", type=float, nargs="+", default=[0, 1, 2])
     parser.add_argument("--iterations", type=int, default=100)
     parser.add_argument("--repeats", type=int, default=3)
