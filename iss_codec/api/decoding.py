@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from iss_codec.api.decoder import Decoder
 from iss_codec.codec.summary import summarise
 from iss_codec.support.arrays import Floats
-from iss_codec.support.lookup import find_names
-from iss_codec.support.samples import signal_from
+from iss_codec.support.names import find_names
+from iss_codec.support.signal import signal_from
 from iss_codec.support.threads import single_blas_thread
 
 

@@ -12,7 +12,7 @@ from iss_codec.support.errors import IssError
 from iss_codec.support.limits import MAX_STEMS
 from iss_codec.support.names import check_names
 from iss_codec.support.progress import silent
-from iss_codec.support.samples import signal_from
+from iss_codec.support.signal import signal_from
 
 
 def encode(

@@ -12,7 +12,7 @@ from iss_codec.audio.read import open_audio
 from iss_codec.codec.format.container import MAGIC, Tool, read_container
 from iss_codec.codec.modes.ear.warm_up import compile_kernels
 from iss_codec.support.errors import FormatError, IssError, WrongMixtureError
-from iss_codec.support.progress import Note, unheard
+from iss_codec.support.progress import Note, ignore_note
 from iss_codec.support.threads import single_blas_thread
 
 MAX_FILE_BYTES = 1 << 31
@@ -59,7 +59,7 @@ def blaming(side: Path, mixture: Path | None = None) -> Iterator[None]:
 
 @contextmanager
 def open_decoder(
-    mixture_path: Path, side_path: Path | None, *, salvage: bool = False, note: Note = unheard
+    mixture_path: Path, side_path: Path | None, *, salvage: bool = False, note: Note = ignore_note
 ) -> Iterator[Decoder]:
     """Open a mixture with its side information, which is in the mixture's own tags if there is no side path."""
     with mixture_path.open("rb") as file:

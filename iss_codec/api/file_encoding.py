@@ -16,7 +16,7 @@ from iss_codec.codec.settings import Settings
 from iss_codec.ingest.song import Song, open_song
 from iss_codec.support.errors import IssError
 from iss_codec.support.output import Outputs
-from iss_codec.support.progress import Note, Progress, silent, unheard
+from iss_codec.support.progress import Note, Progress, ignore_note, silent
 from iss_codec.support.signal import Signal, SumSignal
 from iss_codec.support.threads import single_blas_thread
 
@@ -36,7 +36,7 @@ def encode_files(
     overwrite: bool = False,
     verify: bool = False,
     progress: Progress = silent,
-    note: Note = unheard,
+    note: Note = ignore_note,
 ) -> "Encoded":
     """Encode a song in any form. If no file holds its mixture, also write that as <output>.mixture.wav."""
     from iss_codec.codec.encode import encode_song

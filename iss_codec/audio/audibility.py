@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from iss_codec.support.arrays import Floats
-from iss_codec.support.energy import energy
+from iss_codec.support.arrays import Floats, energy
 
 AUDIBLE_DB = -32.0
 WINDOW = 1 << 14

@@ -27,7 +27,7 @@ from iss_codec.audio.write import BITS, STEM_FORMATS, WriteOptions, is_float, op
 from iss_codec.cli.console import add_output, note, parse_pairs, printable, progress_bar
 from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import IssError
-from iss_codec.support.lookup import find_name, find_names
+from iss_codec.support.names import find_name, find_names
 from iss_codec.support.output import STANDARD_OUTPUT, Outputs, check_standard_output
 from iss_codec.support.progress import Progress
 

@@ -19,7 +19,7 @@ from iss_codec.api.file_encoding import encode_files
 from iss_codec.cli.console import add_output, note, parse_pairs, printable, progress_bar
 from iss_codec.codec.settings import DEFAULT_EFFORT, DEFAULT_KBPS_PER_STEM, MAX_EFFORT, PROFILES, TUNINGS, Settings
 from iss_codec.ingest.song import Song, open_song
-from iss_codec.support.lookup import find_names
+from iss_codec.support.names import find_names
 
 if TYPE_CHECKING:
     from iss_codec.codec.encode import Encoded

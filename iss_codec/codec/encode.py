@@ -16,10 +16,9 @@ from iss_codec.codec.rate.levels import measure_levels
 from iss_codec.codec.rate.task import Task
 from iss_codec.codec.settings import DEFAULT_KBPS_PER_STEM, Settings
 from iss_codec.remix.fitting import fit_master
-from iss_codec.support.arrays import Floats
-from iss_codec.support.energy import energy
+from iss_codec.support.arrays import Floats, energy
 from iss_codec.support.errors import IssError, RateTooLowError
-from iss_codec.support.lookup import find_name
+from iss_codec.support.names import find_name
 from iss_codec.support.progress import Progress
 from iss_codec.support.signal import Signal, SumSignal
 from iss_codec.support.threads import single_blas_thread

@@ -13,7 +13,7 @@ from iss_codec.ingest.folder import Listing, is_named_mixture, is_packed, list_f
 from iss_codec.ingest.inputs import MAX_FILES, files_to_open
 from iss_codec.support.errors import IssError
 from iss_codec.support.names import distinct, file_name, fold
-from iss_codec.support.progress import Note, unheard
+from iss_codec.support.progress import Note, ignore_note
 
 _SAME_SECONDS = 0.2
 """How far the lengths of one song's stems differ after a codec has padded them."""
@@ -30,7 +30,7 @@ def song_files(song: Path) -> list[Path]:
     return sorted(files, key=is_named_mixture) if files[1:] else [*listing.packed, *files]
 
 
-def name_songs(roots: Sequence[Path], note: Note = unheard) -> dict[str, Path]:
+def name_songs(roots: Sequence[Path], note: Note = ignore_note) -> dict[str, Path]:
     """Return the absolute path of each song at or under the roots, by a distinct name that is a safe relative path.
 
     A song is named by its path below its root, as in "train/Title". Names that would clash get more of their paths.
@@ -68,7 +68,7 @@ def _name(song: Path, base: Path) -> str:
     return "/".join(map(file_name, (*folders, last)))
 
 
-def find_songs(root: Path, note: Note = unheard) -> list[Path]:
+def find_songs(root: Path, note: Note = ignore_note) -> list[Path]:
     """Return the song folders, archives and multitrack files at or under `root`, and note the audio outside them."""
     if not root.is_dir():
         return [root] if is_packed(root) else []

@@ -8,8 +8,7 @@ from typing import Any
 from iss_codec.api.decoder import Decoder
 from iss_codec.audio.audibility import AUDIBLE_DB, WINDOW, RestMeter
 from iss_codec.listen.clips import COLUMNS, Waveforms
-from iss_codec.listen.linker import link
-from iss_codec.listen.page import render_page
+from iss_codec.listen.page import link, render_page
 from iss_codec.support.errors import IssError
 from iss_codec.support.progress import Progress
 

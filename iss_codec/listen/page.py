@@ -2,13 +2,14 @@
 
 import html
 import json
+import re
 from pathlib import Path
 from string import Template
 from typing import Any
 
-from iss_codec.listen.linker import link
-
 DECK = Path(__file__).parent / "deck"
+_IMPORT = re.compile(r'^import \{[\w,\s]*\} from "(\.[^"]+)";\n', re.MULTILINE)
+_EXPORT = re.compile(r"^export (?=async |function|class |const )", re.MULTILINE)
 
 
 def render_page(source: Path, title: str, data: Any) -> bytes:
@@ -28,3 +29,23 @@ def render_page(source: Path, title: str, data: Any) -> bytes:
 
 def _joined(*paths: Path) -> str:
     return "\n".join(path.read_text(encoding="utf-8") for path in paths)
+
+
+def link(*entries: Path) -> str:
+    """Join ES modules and all that they import into one classic script, each once and after its own imports.
+
+    A page opened from disk can load no module, nor can its worker. The modules share one scope, so their top-level
+    names must differ. They may use only `import { a, b } from "./x.js"`, and `export` before a declaration.
+    """
+    modules: dict[Path, str] = {}
+
+    def add(path: Path) -> None:
+        if path not in modules:
+            text = path.read_text(encoding="utf-8")
+            for relative in _IMPORT.findall(text):
+                add((path.parent / relative).resolve())
+            modules[path] = _EXPORT.sub("", _IMPORT.sub("", text))
+
+    for entry in entries:
+        add(entry.resolve())
+    return '"use strict";\n' + "\n".join(modules.values())

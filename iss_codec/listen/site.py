@@ -21,7 +21,7 @@ from iss_codec.listen.mixer_page import check_fits, draw_parts, render_mixer
 from iss_codec.listen.playable import browser_suffix, lossless_copy
 from iss_codec.support.names import file_name
 from iss_codec.support.output import Outputs
-from iss_codec.support.progress import Note, Progress, unheard
+from iss_codec.support.progress import Note, Progress, ignore_note
 
 PAGE = "index.html"
 SCRIPT_BYTES = 3 << 20
@@ -75,7 +75,7 @@ def open_site(mixture_path: Path, side_path: Path | None, note: Note) -> Iterato
 
 
 def _title(mixture: Path) -> str | None:
-    texts = read_tags(mixture, unheard).texts
+    texts = read_tags(mixture, ignore_note).texts
     return (
         " – ".join(", ".join(texts[key]) for key in ("ARTIST", "TITLE") if key in texts) if "TITLE" in texts else None
     )

@@ -10,8 +10,7 @@ import numpy as np
 
 from iss_codec.metrics.projection import projected_energies
 from iss_codec.metrics.sdr import decibels
-from iss_codec.support.arrays import Floats
-from iss_codec.support.energy import energy
+from iss_codec.support.arrays import Floats, energy
 
 MAX_STEMS_FOR_SIR = 8
 LONGEST_PIECE = 2**20

@@ -11,8 +11,7 @@ import numpy as np
 from iss_codec.metrics.bss import MAX_STEMS_FOR_SIR
 from iss_codec.metrics.projection import FILTER_TAPS, fit_filters, project
 from iss_codec.metrics.sdr import decibels
-from iss_codec.support.arrays import Floats
-from iss_codec.support.energy import energy
+from iss_codec.support.arrays import Floats, energy
 
 
 class ImageScores(NamedTuple):

@@ -5,8 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from iss_codec.support.arrays import Floats
-from iss_codec.support.energy import energy
+from iss_codec.support.arrays import Floats, energy
 from iss_codec.support.extras import advice, import_extra, installed
 from iss_codec.support.progress import Note
 

@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from iss_codec.support.arrays import Floats
-from iss_codec.support.energy import energy
+from iss_codec.support.arrays import Floats, energy
 
 FILTER_TAPS = 512
 TRANSFORM = 2**15

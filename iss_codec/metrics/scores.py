@@ -12,8 +12,7 @@ from iss_codec.metrics.hearing import playback_gain, predicted_score
 from iss_codec.metrics.nmr import noise_to_mask
 from iss_codec.metrics.oracle import oracle
 from iss_codec.metrics.sdr import sdr, si_sdr
-from iss_codec.support.arrays import Floats
-from iss_codec.support.energy import energy
+from iss_codec.support.arrays import Floats, energy
 
 Json: TypeAlias = dict[str, Any]
 

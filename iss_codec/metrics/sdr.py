@@ -2,8 +2,7 @@
 
 import math
 
-from iss_codec.support.arrays import Floats
-from iss_codec.support.energy import energy, inner
+from iss_codec.support.arrays import Floats, energy, inner
 
 LIMIT_DB = 150.0
 """Ratios stop here, just past what float32 resolves, so that a perfect estimate still scores a finite number."""

@@ -13,8 +13,7 @@ from iss_codec.remix.quantise import quantise_faders, quantise_responses
 from iss_codec.remix.regression import FitSpectra, Responses, centre_faders, fit_faders, fit_responses
 from iss_codec.remix.residual import ResidualStats, measure_residual, quantile
 from iss_codec.remix.sections import SectionReader
-from iss_codec.support.arrays import Complexes, Floats, Ints
-from iss_codec.support.energy import energy, inner
+from iss_codec.support.arrays import Complexes, Floats, Ints, energy, inner
 from iss_codec.support.progress import Progress
 from iss_codec.support.signal import Signal
 from iss_codec.support.threads import ordered_map

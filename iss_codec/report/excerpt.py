@@ -6,8 +6,7 @@ import numpy as np
 
 from iss_codec.listen.clips import Waveforms, clip_script
 from iss_codec.metrics.scores import Json
-from iss_codec.support.arrays import Floats
-from iss_codec.support.energy import energy
+from iss_codec.support.arrays import Floats, energy
 
 FADE_SECONDS = 0.005
 COLUMNS = 400

@@ -12,7 +12,7 @@ from iss_codec.separation.guided.activity import Activity
 from iss_codec.separation.hmm.source_model import SourceModel
 from iss_codec.support.arrays import Floats
 from iss_codec.support.errors import IssError
-from iss_codec.support.samples import signal_from
+from iss_codec.support.signal import signal_from
 
 __all__ = ["SourceModel", "separate", "train"]
 

@@ -15,5 +15,5 @@ Note = Callable[[str], None]
 """Takes a line for the user."""
 
 
-def unheard(message: str) -> None:
+def ignore_note(message: str) -> None:
     """Discard a note."""

@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 import soundfile
 
-from iss_codec.support.energy import energy
+from iss_codec.support.arrays import energy
 from tools.bench.bench_speed import ISS, SECONDS, Command, Cost, run, write_song
 
 LIBISS = Path(__file__).parents[2] / "libiss"

@@ -16,7 +16,7 @@ import numpy as np
 import psutil
 
 from iss_codec.listen.site import open_site
-from iss_codec.support.progress import silent, unheard
+from iss_codec.support.progress import ignore_note, silent
 from tests.listen.browser import chromium, serving
 
 WATCH = """
@@ -82,7 +82,7 @@ def main() -> None:
     print("| mixture | first sound | decoding | stems held | the tab's memory |\n" + "|---" * 5 + "|")
     for mixture in args.mixtures:
         with tempfile.TemporaryDirectory() as folder:
-            with open_site(mixture, args.side, unheard) as site:
+            with open_site(mixture, args.side, ignore_note) as site:
                 site.write(Path(folder), overwrite=False, drawing=silent)
             runs = []
             with serving(Path(folder)) as server:

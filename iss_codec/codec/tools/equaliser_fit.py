@@ -12,8 +12,7 @@ from iss_codec.codec.tools.equaliser import (
     equalise,
 )
 from iss_codec.dsp.bands import band_edges
-from iss_codec.support.arrays import Floats
-from iss_codec.support.energy import energy
+from iss_codec.support.arrays import Floats, energy
 
 WORTH_MODELLING = 100.0
 """The energy, in squared steps, that a hidden source must have to pay for its description."""

@@ -21,8 +21,7 @@ from iss_codec.metrics.oracle import oracle
 from iss_codec.metrics.scores import Json, mean, rounded
 from iss_codec.metrics.sdr import sdr
 from iss_codec.report.paper.experiments import CURVES, PLAIN, Study, continuity_traces, curve_payloads
-from iss_codec.support.arrays import Bools, Floats
-from iss_codec.support.energy import energy
+from iss_codec.support.arrays import Bools, Floats, energy
 from iss_codec.support.errors import IssError
 from iss_codec.support.extras import import_extra
 from iss_codec.support.progress import Progress

@@ -15,8 +15,7 @@ from iss_codec.codec.tools.overlap import SegmentAudio
 from iss_codec.codec.tools.refinement import band_magnitudes
 from iss_codec.dsp import lapped
 from iss_codec.nmf.guided import Mixture
-from iss_codec.support.arrays import Floats
-from iss_codec.support.energy import energy
+from iss_codec.support.arrays import Floats, energy
 from iss_codec.support.jit import fast
 
 WINDOW_SECONDS = 0.093

@@ -15,8 +15,7 @@ from iss_codec.codec.modes.paper.syntax import write_paper_payload
 from iss_codec.codec.rate.task import Task
 from iss_codec.codec.segment import Segment
 from iss_codec.codec.tools.overlap import SegmentAudio
-from iss_codec.support.arrays import Floats
-from iss_codec.support.energy import energy
+from iss_codec.support.arrays import Floats, energy
 from iss_codec.support.threads import ordered_map
 
 Result = TypeVar("Result")

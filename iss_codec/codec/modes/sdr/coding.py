@@ -19,8 +19,7 @@ from iss_codec.codec.tools.overlap import SegmentAudio, unfold_ends
 from iss_codec.codec.tools.quantiser import PRICE, quantise
 from iss_codec.codec.tools.waveform import Waveform
 from iss_codec.dsp import lapped
-from iss_codec.support.arrays import Floats, Ints
-from iss_codec.support.energy import energy
+from iss_codec.support.arrays import Floats, Ints, energy
 from iss_codec.support.jit import fast
 
 CUTOFFS = (2, 4, 8, MAX_CUTOFF)

@@ -18,8 +18,7 @@ from iss_codec.codec.modes.ear.model import (
 )
 from iss_codec.codec.modes.ear.psychoacoustics import masking_curves
 from iss_codec.dsp.bands import covariances
-from iss_codec.support.arrays import Floats, Ints
-from iss_codec.support.energy import energy
+from iss_codec.support.arrays import Floats, Ints, energy
 
 HIDDEN_WORTH = 100.0
 """For each second, the energy above the stems' noise, in units of that noise, which pays for a hidden source."""
