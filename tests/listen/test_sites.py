@@ -12,9 +12,9 @@ import numpy as np
 import pytest
 import soundfile
 
+from iss_codec.api import decoder as decoding
 from iss_codec.audio.read import read_audio
 from iss_codec.cli.main import main
-from iss_codec.ingest import song as decoding
 from iss_codec.listen.clips import Waveforms
 from iss_codec.listen.server import PageServer
 from iss_codec.support.errors import IssError

@@ -131,7 +131,7 @@ def test_one_stem_or_identical_ones_need_no_components(copies):
     stem = sum(song().values())
     data, scores = code({f"s{copy}": stem for copy in range(copies)}, bitrate=4)
     assert min(scores) > 80
-    assert not any(segment_headers(data)[0].components)
+    assert not any(segment_headers(data)[0].components[0])
 
 
 def test_a_very_quiet_stem_is_not_drowned():
@@ -145,7 +145,7 @@ def test_a_very_quiet_stem_is_not_drowned():
 @pytest.mark.parametrize(("rate", "channels", "hop"), [(8000, 2, 512), (48_000, 1, 2048), (192_000, 2, 8192)])
 def test_the_window_follows_the_sample_rate(rate, channels, hop):
     data, scores = code(song(0.6, rate, channels), rate, bitrate=8)
-    assert segment_headers(data)[0].grid.hop == hop
+    assert segment_headers(data)[0].zones[0].hop == hop
     assert np.mean(scores) > 3
 
 
