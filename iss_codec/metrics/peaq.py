@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from iss_codec.metrics.peaq_ear import FRAME_RATE, HOP, INTERNAL_NOISE, LOUDNESS_EXPONENT, EarModel
+from iss_codec.dsp.resample import advance
+from iss_codec.metrics.peaq_ear import FRAME, FRAME_RATE, HOP, INTERNAL_NOISE, LOUDNESS_EXPONENT, EarModel
 from iss_codec.support.arrays import Bools, Floats
 from iss_codec.support.signal import Signal
 
@@ -30,9 +31,12 @@ class PeaqVariables(NamedTuple):
 def peaq_variables(reference: Signal, estimate: Signal) -> PeaqVariables:
     """Return both variables for signals at 48 kHz whose full scale is 92 dB SPL, reading them a block at a time.
 
-    A signal that ends within the settling time is averaged over all of its frames.
+    A signal that ends within the settling time is averaged over all of its frames. One that is shorter than a
+    frame is put in the middle of one, where the window does not hide it.
     """
-    frames, ear = data_frames(reference), EarModel()
+    if (missing := FRAME - reference.length) > 0:
+        reference, estimate = (advance(signal, -(missing // 2), FRAME) for signal in (reference, estimate))
+    frames, ear = range(1) if missing > 0 else data_frames(reference), EarModel()
     settled = SETTLING_FRAMES if frames.stop > SETTLING_FRAMES else 0
     weighted, total_weight = np.zeros((2, reference.channels))
     total_steps, distorted = 0.0, 0

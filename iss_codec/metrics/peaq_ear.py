@@ -18,6 +18,8 @@ FRAME_RATE = RATE / HOP
 FULL_SCALE_DB_SPL, CALIBRATION_HZ = 92, 1019.5
 """A full-scale sine of this frequency has this level in its strongest bin."""
 LOWEST_HZ, HIGHEST_HZ, BARK_PER_BAND = 80, 18_000, 0.25
+WIDE_BAND, WIDE_BAND_TOP_HZ = 70, 4643.482
+"""Kabal's table of bands ends this one 27 Hz above the Bark formula. That moves a tonal stem's score by tenths."""
 SPREADING_EXPONENT = 0.4
 LOUDNESS_EXPONENT = 0.3
 
@@ -52,8 +54,9 @@ def _grouping() -> Floats:
     """Return [F, Z] for the bins from 1 to HIGHEST_HZ: the share of a bin that lies in a band, times the ear's gain."""
     spacing = RATE / FRAME
     hertz = spacing * np.arange(1, round(HIGHEST_HZ / spacing) + 1)[:, None]
-    shares = np.diff(np.clip((_EDGES - hertz) / spacing, -0.5, 0.5))
-    return (shares * 10 ** (outer_ear(hertz) / 10)).astype(np.float32)
+    tops = np.where(np.arange(BANDS) == WIDE_BAND, WIDE_BAND_TOP_HZ, _EDGES[1:])
+    low, high = (np.clip((edges - hertz) / spacing, -0.5, 0.5) for edges in (_EDGES[:-1], tops))
+    return ((high - low) * 10 ** (outer_ear(hertz) / 10)).astype(np.float32)
 
 
 _WINDOW, _GROUPING = _calibrated_window(), _grouping()
