@@ -1,4 +1,4 @@
-"""Score estimated stems against the true ones, paired by name. All figures but the score are in dB.
+"""Score estimated stems against the true ones, paired by name. All figures but the last two are in dB.
 
 SDR       a stem's energy over its error's
 ΔSDR      the lead over the oracle Wiener filter
@@ -6,6 +6,7 @@ SI-SDR    SDR after the best gain
 NMR       the error over what the stem masks; lower is better
 BSS ...   SDR, SIR and SAR of BSS Eval, and that SDR's lead over the oracle
 v4 ...    BSS Eval v4 as museval gives it, for comparing with MUSDB18 papers
+MUSHRA    the 2f-model's prediction of a MUSHRA listening test, from 0 to 100
 Score     Zimtohrli's prediction of what listeners would say, from 1 to 5
 
   iss eval stems/ decoded/ --json
@@ -18,7 +19,7 @@ from iss_codec.cli.console import note, printable
 from iss_codec.metrics.compare import compare
 from iss_codec.metrics.scores import LABELS, OVERALL_LABELS
 from iss_codec.report.results import as_json
-from iss_codec.report.text import PREDICTED, figure_text, table
+from iss_codec.report.text import figure_text, prediction_notes, table
 
 
 def add_no_score(parser: argparse.ArgumentParser) -> None:
@@ -27,7 +28,7 @@ def add_no_score(parser: argparse.ArgumentParser) -> None:
         "--no-score",
         dest="predict",
         action="store_false",
-        help="leave out the predicted listening score, which is slow",
+        help="leave out the predicted listening scores, which are slow",
     )
 
 
@@ -55,6 +56,7 @@ def run(args: argparse.Namespace) -> None:
         first, *cells = (figure_text(stem[key]) for key in keys)
         rows.append([printable(stem["name"]), "silent" if stem["silent"] else first, *cells])
     print(table(rows))
-    if overall := scores["overall"]:
-        known = [f"{OVERALL_LABELS[key].lower()} {value:.2f}" for key, value in overall.items() if value is not None]
-        note("; ".join([PREDICTED, *known]))
+    overall = scores["overall"] or {}
+    known = [f"{OVERALL_LABELS[key].lower()} {value:.2f}" for key, value in overall.items() if value is not None]
+    if remarks := [*prediction_notes(keys), *known]:
+        note("; ".join(remarks))

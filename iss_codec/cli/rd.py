@@ -1,7 +1,7 @@
 """Measure rate-distortion curves from real files, beside Opus, AAC and the oracle Wiener filter.
 
 DIR gets results.json, results.csv, SVG plots, and index.html with the plots, tables and a player.
-With Zimtohrli installed, plots/overview.svg shows the predicted listening score beside SDR.
+With Zimtohrli installed, plots/overview.svg shows both predicted listening scores beside SDR.
 Rates are kbit/s per stem. Running the same command again resumes.
 
   iss rd musdb18hq/test -o report/ --rates 1 4 16
@@ -26,7 +26,7 @@ from iss_codec.metrics.scores import metric_keys
 from iss_codec.report.report import report_files, report_paths
 from iss_codec.report.results import assemble
 from iss_codec.report.sweep import BASELINES, Sweep
-from iss_codec.report.text import PREDICTED, summary_text
+from iss_codec.report.text import prediction_notes, summary_text
 from iss_codec.support.extras import import_extra
 
 REPORT = WorkItem(name="", source="", key="")
@@ -98,9 +98,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     sweep = _sweep_from(args)
     songs = name_songs(args.songs, note)
-    settings = sweep.recorded() | ({} if args.predict else {"score": False})
-    manifest = ResumeManifest(args.output, "rd", settings, args.force)
-    manifest.check(REPORT, report_paths(songs, metric_keys(sweep.bss_eval, sweep.score)))
+    manifest = ResumeManifest(args.output, "rd", sweep.recorded(), args.force)
+    manifest.check(REPORT, report_paths(songs, metric_keys(sweep.bss_eval, sweep.score, sweep.mushra)))
     done = run_songs(args, songs, sweep, manifest)
     if done.results:
         _report(sweep, done, manifest)
@@ -121,6 +120,7 @@ def _sweep_from(args: argparse.Namespace) -> Sweep:
         excerpt_seconds=args.excerpt,
         tune=tuning(settings),
         score=args.predict and can_predict(note),
+        mushra=args.predict,
     )
 
 
@@ -133,6 +133,6 @@ def _report(sweep: Sweep, done: RunResults, manifest: ResumeManifest) -> None:
             if point["refused"]:
                 note(f"{song['name']}: no point at {point['target_kbps']:g} kbit/s per stem: {point['refused']}")
     print(summary_text(results))
-    if sweep.score:
-        note(PREDICTED)
+    for remark in prediction_notes(results["metrics"]):
+        note(remark)
     note(f"wrote the report; open {manifest.folder / 'index.html'}")

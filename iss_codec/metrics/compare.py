@@ -30,7 +30,8 @@ def compare(reference: Path, estimate: Path, mixture: Path | None, predict: bool
         _check_shape(song, estimated.stems[0], estimate, note)
         for index, signal in partners.items():
             estimates[index] = signal.read(0, estimates.shape[-1])
-    scorer = Scorer(song.names, song.stems, song.mixture, song.rate, True, predict and can_predict(note))
+    with_score = predict and can_predict(note)
+    scorer = Scorer(song.names, song.stems, song.mixture, song.rate, True, with_score, with_mushra=predict)
     if sum(stem.any() for stem in song.stems) > MAX_STEMS_FOR_SIR:
         note(f"SIR and SAR are left out: they take too much memory for more than {MAX_STEMS_FOR_SIR} stems")
     return {"format": "iss-eval", "version": VERSION, **scorer.score(estimates, partners)}

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 from iss_codec.metrics.bss import bss_eval
 from iss_codec.metrics.bss_v4 import bss_eval_v4
 from iss_codec.metrics.hearing import playback_gain, predicted_score
+from iss_codec.metrics.mushra import mushra
 from iss_codec.metrics.nmr import noise_to_mask
 from iss_codec.metrics.oracle import oracle
 from iss_codec.metrics.sdr import sdr, si_sdr
@@ -16,7 +17,7 @@ from iss_codec.support.arrays import Floats, energy
 
 Json: TypeAlias = dict[str, Any]
 
-SCORE = "zimtohrli"
+SCORE, MUSHRA = "zimtohrli", "mushra"
 LABELS = {
     "sdr": "SDR",
     "delta_sdr": "ΔSDR",
@@ -30,19 +31,21 @@ LABELS = {
     "bss4_isr": "v4 ISR",
     "bss4_sir": "v4 SIR",
     "bss4_sar": "v4 SAR",
+    MUSHRA: "MUSHRA",
     SCORE: "Score",
 }
-"""The key and the heading of each metric of a stem. All but the predicted score are in dB."""
+"""The key and the heading of each metric of a stem. All but the two predicted scores are in dB."""
 OVERALL_LABELS = {"worst_stem": "Worst stem", "karaoke": "Karaoke"}
-"""The same for the predicted scores that belong to a whole song."""
+"""The same for Zimtohrli's scores that belong to a whole song."""
 
 _VOCALS = re.compile(r"^(?!(no|non|without)[ _-]?vo).*(vocal|voice|vox)", re.IGNORECASE)
 """Two-stem separators call the band "no_vocals"."""
 
 
-def metric_keys(with_bss: bool, with_score: bool) -> list[str]:
+def metric_keys(with_bss: bool, with_score: bool, with_mushra: bool) -> list[str]:
     """Return the metrics that a Scorer reports for each stem."""
-    return [key for key in LABELS if (with_bss or "bss" not in key) and (with_score or key != SCORE)]
+    wanted = {SCORE: with_score, MUSHRA: with_mushra}
+    return [key for key in LABELS if wanted.get(key, with_bss or "bss" not in key)]
 
 
 def rounded(value: float | None) -> float | None:
@@ -66,10 +69,17 @@ class Scorer:
     """Scores any number of estimates of one song's stems [J, C, n], whose mixture is [C, n]."""
 
     def __init__(
-        self, names: Sequence[str], stems: Floats, mixture: Floats, rate: int, with_bss: bool, with_score: bool = False
+        self,
+        names: Sequence[str],
+        stems: Floats,
+        mixture: Floats,
+        rate: int,
+        with_bss: bool,
+        with_score: bool = False,
+        with_mushra: bool = False,
     ) -> None:
         self._names, self._stems, self._rate = names, stems, rate
-        self._with_bss, self._with_score = with_bss, with_score
+        self._with_bss, self._with_score, self._with_mushra = with_bss, with_score, with_mushra
         self._mixture_power, self._mixture_gain = energy(mixture) / mixture.size, playback_gain(mixture)
         self._oracle = self._ratios(oracle(stems, mixture), sdr_only=True)
 
@@ -79,13 +89,16 @@ class Scorer:
         Only the `given` stems are reported, if some have no estimate. The mean leaves silent stems out.
         """
         chosen = list(range(len(estimates)) if given is None else given)
-        rows, keys = self._ratios(estimates, sdr_only=False), metric_keys(self._with_bss, self._with_score)
+        rows = self._ratios(estimates, sdr_only=False)
+        keys = metric_keys(self._with_bss, self._with_score, self._with_mushra)
         stems: list[Json] = []
         for stem in chosen:
             row, silent = rows[stem], rows[stem]["sdr"] is None
+            # Silence has no loudness of its own, so what leaks into it is heard at the level of the song.
+            gain = self._mixture_gain if silent else None
+            if self._with_mushra:
+                row[MUSHRA] = mushra(self._stems[stem], estimates[stem], self._rate, gain)
             if self._with_score:
-                # Silence has no loudness of its own, so what leaks into it is heard at the level of the song.
-                gain = self._mixture_gain if silent else None
                 row[SCORE] = predicted_score(self._stems[stem], estimates[stem], self._rate, gain)
             scores = {key: rounded(_value(key, row, self._oracle[stem])) for key in keys}
             stems.append({"name": self._names[stem], "silent": silent, **scores})

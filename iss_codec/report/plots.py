@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from iss_codec.metrics.scores import LABELS, SCORE, Json
-from iss_codec.report.results import RATELESS, SYSTEMS, curve
+from iss_codec.metrics.scores import LABELS, MUSHRA, SCORE, Json
+from iss_codec.report.results import RATELESS, SYSTEMS, curve, figures_of
 from iss_codec.report.style import COLOURS, INK, figure, rate_axis, svg
 
 NARROW = (4.4, 4.2)
@@ -24,11 +24,17 @@ LOOKS: dict[str, dict[str, Any]] = {
 
 
 _SCORE_TITLES = {
-    SCORE: "Predicted score",
-    "worst_stem": "Worst stem's predicted score",
-    "karaoke": "Karaoke's predicted score",
+    MUSHRA: "Predicted MUSHRA score, 0 to 100",
+    SCORE: "Predicted score, 1 to 5",
+    "worst_stem": "Worst stem's predicted score, 1 to 5",
+    "karaoke": "Karaoke's predicted score, 1 to 5",
 }
 _OVERVIEW = ("iss", "opus-corrected", "opus")
+_PANEL_TITLES = {
+    SCORE: "Predicted score, 1 to 5 (Zimtohrli)",
+    MUSHRA: "Predicted MUSHRA (2f-model)",
+    "sdr": "SDR in dB",
+}
 
 
 def plot(points: Sequence[Json], metric: str, subject: str, narrow: bool = False) -> str:
@@ -37,7 +43,7 @@ def plot(points: Sequence[Json], metric: str, subject: str, narrow: bool = False
         axes = drawing.subplots()
         _draw(axes, points, metric, LOOKS)
         if metric in _SCORE_TITLES:
-            title = f"{_SCORE_TITLES[metric]}, 1 to 5," + ("\n" if narrow else " ") + subject
+            title = f"{_SCORE_TITLES[metric]}," + ("\n" if narrow else " ") + subject
         else:
             title = f"{LABELS[metric]} in dB, {subject} ({'lower' if metric == 'nmr' else 'higher'} is better)"
         axes.set_title(title, pad=10)
@@ -46,10 +52,11 @@ def plot(points: Sequence[Json], metric: str, subject: str, narrow: bool = False
 
 
 def overview(points: Sequence[Json], narrow: bool = False) -> str:
-    """Return an SVG of iss and Opus in two panels: the predicted score, then SDR."""
-    with figure(*((NARROW[0], 6.2) if narrow else (8.4, 3.4))) as drawing:
-        panels = drawing.subplots(*((2, 1) if narrow else (1, 2)))
-        titles = {SCORE: "Predicted listening score, 1 to 5 (Zimtohrli)", "sdr": "SDR in dB"}
+    """Return an SVG of iss and Opus in panels: Zimtohrli's score, the 2f-model's if the points have it, then SDR."""
+    with_mushra = any(MUSHRA in figures_of(point) for point in points)
+    titles = {metric: title for metric, title in _PANEL_TITLES.items() if with_mushra or metric != MUSHRA}
+    with figure(*((NARROW[0], 3.1 * len(titles)) if narrow else (9, 3.4))) as drawing:
+        panels = drawing.subplots(*((len(titles), 1) if narrow else (1, len(titles))))
         for axes, (metric, title) in zip(panels, titles.items(), strict=True):
             _draw(axes, points, metric, _OVERVIEW)
             axes.set_title(title, pad=10)
@@ -71,7 +78,7 @@ def _draw(axes: Any, points: Sequence[Json], metric: str, systems: Iterable[str]
     axes.locator_params(axis="y", nbins=9, steps=[1, 2, 5, 10])
     axes.margins(y=0.07)
     if metric in _SCORE_TITLES:
-        axes.set_ylim(top=5.05)
+        axes.set_ylim(top=101 if metric == MUSHRA else 5.05)
 
 
 def _legend(drawing: Any, axes: Any, columns: int) -> None:

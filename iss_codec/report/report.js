@@ -12,7 +12,7 @@ const heading = (...content) => element("th", { scope: "col" }, ...content);
 const cell = (...content) => element("td", {}, ...content);
 
 const SCORES = ["zimtohrli", "worst_stem", "karaoke"].filter((key) => key in DATA.plots);
-const metrics = [...new Set([...SCORES, ...results.metrics])];
+const metrics = [...new Set([...SCORES, "mushra", ...results.metrics])].filter((key) => key in DATA.plots);
 const figureOf = (point, key) => number({ ...point.mean, ...point.overall }[key], SCORES.includes(key) ? 2 : 1);
 
 function choice(group, text, description, action) {
@@ -51,7 +51,7 @@ function pointTable(points, stems) {
 
 function deltaCell({ metric, percent, overlap, reason }) {
   if (percent === null) return cell(element("small", {}, reason));
-  const [digits, unit] = SCORES.includes(metric) ? [1, ""] : [0, " dB"];
+  const [digits, unit] = { zimtohrli: [1, ""], mushra: [0, ""] }[metric] ?? [0, " dB"];
   const range = `${number(overlap[0], digits)} to ${number(overlap[1], digits)}${unit}`;
   return cell(element("strong", {}, `${signed(percent, 0)} %`), element("small", {}, range));
 }
@@ -77,6 +77,7 @@ function showSummary() {
   const facts = [counted(songs.length, "song"), `${settings.profile} profile`, `${settings.tune} tuning`];
   byId("facts").textContent = [...facts, `effort ${settings.effort}`, `iss ${results.software.iss}`].join(" · ");
   byId("about-scores").hidden = !SCORES.length;
+  byId("about-mushra").hidden = !metrics.includes("mushra");
   byId("failures").hidden = !failures.length;
   const items = failures.map(({ name, error }) => element("li", {}, element("strong", {}, name), `: ${error}`));
   byId("failures").querySelector("ul").append(...items);
@@ -136,7 +137,7 @@ function showPlayer(song, excerpt) {
 function showSong() {
   const index = byId("song").selectedIndex;
   const song = results.songs[index];
-  showPlot(byId("song-plot"), DATA.songs[index].plot, SCORES.length ? "Predicted score and SDR" : "SDR");
+  showPlot(byId("song-plot"), DATA.songs[index].plot, SCORES.length ? "Predicted scores and SDR" : "SDR");
   showDeltas(byId("song-deltas"), song.delta_rates);
   byId("song-table").replaceChildren(pointTable(song.points, song.stems));
   showPlayer(song, DATA.songs[index].excerpt);

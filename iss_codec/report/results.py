@@ -6,7 +6,7 @@ import json
 from collections.abc import Mapping, Sequence
 from importlib.metadata import version
 
-from iss_codec.metrics.scores import OVERALL_LABELS, SCORE, Json, mean, metric_keys
+from iss_codec.metrics.scores import MUSHRA, OVERALL_LABELS, SCORE, Json, mean, metric_keys
 from iss_codec.report.bjontegaard import delta_rate
 
 VERSION = 1
@@ -30,7 +30,7 @@ def assemble(settings: Json, songs: Sequence[Json], failures: Mapping[str, str])
     """Return the content of results.json from one song's measurements or more."""
     import av
 
-    metrics = metric_keys(settings["bss_eval"], settings["score"])
+    metrics = metric_keys(settings["bss_eval"], settings["score"], settings.get("mushra", False))
     points = mean_points(songs, metrics)
     software = {"iss": version("iss-codec"), "pyav": av.__version__}
     return {
@@ -88,11 +88,11 @@ def curve(points: Sequence[Json], system: str, metric: str) -> list[tuple[float,
 
 
 def delta_rates(points: Sequence[Json], metrics: Sequence[str]) -> list[Json]:
-    """Compare iss with each baseline that has a rate, at equal SDR, NMR and predicted score."""
+    """Compare iss with each baseline that has a rate, at equal SDR, NMR and predicted scores."""
     present = {point["system"] for point in points} - {"iss", *RATELESS}
     rows = []
     for baseline in filter(present.__contains__, SYSTEMS):
-        for metric in filter(metrics.__contains__, ("sdr", "nmr", SCORE)):
+        for metric in filter(metrics.__contains__, ("sdr", "nmr", MUSHRA, SCORE)):
             sign = -1 if metric == "nmr" else 1
             ours, theirs = ([(r, sign * q) for r, q in curve(points, system, metric)] for system in ("iss", baseline))
             delta = delta_rate(ours, theirs)
@@ -112,6 +112,7 @@ def as_csv(results: Json) -> str:
     columns = ["song", "system", "target_kbps", "kbps", "bytes", "stem", "silent", *results["metrics"], "refused"]
     columns.sort(key=_LATER_COLUMNS.__contains__)
     columns.append("tune")
+    columns.sort(key=MUSHRA.__eq__)  # Last, so that the columns of release 2.0.0 keep their places too.
     writer = csv.writer(text)
     writer.writerow(columns)
     for song in results["songs"]:

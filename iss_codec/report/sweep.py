@@ -38,10 +38,15 @@ class Sweep:
     excerpt_seconds: float
     tune: str
     score: bool
+    mushra: bool
 
     def recorded(self) -> Json:
-        """Return the settings that the manifest keeps. `score` follows the install, so `variant` has it."""
-        return {key: value for key, value in asdict(self).items() if key != "score"}
+        """Return the settings that the manifest keeps. Whether Zimtohrli is installed is no setting, but a variant.
+
+        --no-score is recorded as "score": false, and its absence not at all, so that earlier releases' folders resume.
+        """
+        settings = {key: value for key, value in asdict(self).items() if key not in ("score", "mushra")}
+        return settings if self.mushra else settings | {"score": False}
 
     def variant(self) -> str | None:
         return version("zimtohrli") if self.score else None
@@ -99,7 +104,7 @@ class _PointScorer:
 
     def __init__(self, song: LoadedSong, sweep: Sweep) -> None:
         self.song = song
-        self._scorer = Scorer(song.names, song.stems, song.mixture, song.rate, sweep.bss_eval, sweep.score)
+        self._scorer = Scorer(song.names, song.stems, song.mixture, song.rate, sweep.bss_eval, sweep.score, sweep.mushra)
         self.excerpt = ReportExcerpt(song.stems, song.rate, sweep.excerpt_seconds) if sweep.excerpt_seconds else None
 
     def measure(self, system: str, target_kbps: float | None, size: int, estimates: Floats) -> Json:

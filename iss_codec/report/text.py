@@ -1,13 +1,19 @@
 """Figures as plain text, for a terminal."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from itertools import zip_longest
 
-from iss_codec.metrics.scores import LABELS, OVERALL_LABELS, SCORE, Json
+from iss_codec.metrics.scores import LABELS, MUSHRA, OVERALL_LABELS, SCORE, Json
 from iss_codec.report.results import RATELESS, SYSTEMS, figures_of, shown_metrics
 
 HEADINGS = LABELS | OVERALL_LABELS
-PREDICTED = "scores are Zimtohrli's predictions from 1 to 5, not a listening test"
+_PREDICTORS = {MUSHRA: "MUSHRA by the 2f-model from 0 to 100", SCORE: "the others by Zimtohrli from 1 to 5"}
+
+
+def prediction_notes(metrics: Collection[str]) -> list[str]:
+    """Return a remark on where the predicted scores among these metrics come from, or none if there are none."""
+    sources = ", ".join(source for key, source in _PREDICTORS.items() if key in metrics)
+    return [f"scores are predictions, not a listening test: {sources}"] if sources else []
 
 
 def figure_text(value: float | None) -> str:
@@ -36,7 +42,7 @@ def summary_text(results: Json) -> str:
 def _delta_text(delta: Json) -> str:
     subject = f"  {SYSTEMS[delta['baseline']]}, at equal {LABELS[delta['metric']]}:"
     if delta["percent"] is None:
-        return f"{subject:36}none, {delta['reason']}"
+        return f"{subject:37}none, {delta['reason']}"
     low, high = delta["overlap"]
-    span = f"{low:.2f} to {high:.2f}" if delta["metric"] == SCORE else f"{low:.1f} to {high:.1f} dB"
-    return f"{subject:36}{delta['percent']:+.1f} % from {span}"
+    digits, unit = {SCORE: (2, ""), MUSHRA: (1, "")}.get(delta["metric"], (1, " dB"))
+    return f"{subject:37}{delta['percent']:+.1f} % from {low:.{digits}f} to {high:.{digits}f}{unit}"

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from iss_codec.cli.main import main
+from iss_codec.metrics.mushra import mushra
 from tests.folders import RATE, write_stems
 from tests.metrics.libraries import needs_zimtohrli
 
@@ -49,12 +50,24 @@ def test_the_score_is_called_a_prediction_and_leaves_silence_out_of_the_mean(eva
     assert "worst stem 5.00; karaoke" in err
 
 
+def test_mushra_is_called_a_prediction_and_leaves_silence_out_of_the_mean(evaluate, monkeypatch):
+    monkeypatch.setitem(sys.modules, "zimtohrli", None)
+    status, out, err = evaluate({"bass": NOISE[0], "rest": NOISE[2], "vocals": NOISE[1] + NOISE[2] / 2})
+    heading, *scores = (line.split()[-1] for line in out.splitlines())
+    bass, rest, vocals, mean = map(float, scores)
+    assert (status, heading, bass) == (0, "MUSHRA", 100)
+    assert rest < vocals < 90
+    assert mean == pytest.approx((bass + vocals) / 2, abs=0.01)
+    assert "predictions, not a listening test: MUSHRA by the 2f-model from 0 to 100\n" in err
+
+
 def test_without_zimtohrli_the_rest_is_scored_and_the_extra_is_named(evaluate, monkeypatch):
     monkeypatch.setitem(sys.modules, "zimtohrli", None)
     status, out, err = evaluate({"bass": 0.9 * NOISE[0]}, "--json")
     scores = json.loads(out)
     assert (status, scores["mean"]["sdr"], scores["overall"]) == (0, 20, None)
     assert "zimtohrli" not in scores["mean"]
+    assert scores["mean"]["mushra"] == pytest.approx(mushra(NOISE[0], 0.9 * NOISE[0], RATE), abs=1e-3)
     assert "iss-codec[hearing]" in err
 
 

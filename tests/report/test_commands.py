@@ -15,6 +15,9 @@ from iss_codec.audio.write import open_stem_writer
 from iss_codec.cli.main import main
 from iss_codec.metrics.sdr import sdr
 from iss_codec.report.plots import overview, plot
+from iss_codec.report.report import report_files
+from iss_codec.report.results import assemble
+from iss_codec.report.text import summary_text
 from iss_codec.support.extras import installed
 from iss_codec.support.output import Outputs
 from iss_codec.synthetic import synthesise_song
@@ -86,7 +89,7 @@ def test_a_bad_song_and_a_refused_rate_cost_nothing_else(results):
             "oracle",
             *["opus", "opus-corrected"] * 2,
         ]
-        assert len(scope["delta_rates"]) == (6 if installed("zimtohrli") else 4)
+        assert len(scope["delta_rates"]) == (8 if installed("zimtohrli") else 6)
     first, second = (song["points"][1]["mean"]["sdr"] for song in results["songs"])
     assert results["summary"]["points"][1]["mean"]["sdr"] == pytest.approx((first + second) / 2, abs=1e-3)
 
@@ -122,10 +125,29 @@ def test_predicted_scores_are_averaged_and_drawn_beside_sdr(report, results):
     assert 1 < low["overall"]["worst_stem"] < low["mean"]["zimtohrli"] < high["mean"]["zimtohrli"] <= 5
     drawing = overview(results["summary"]["points"])
     assert drawing.encode() == (report / "plots" / "overview.svg").read_bytes()
-    assert drawing.index("Predicted listening score") < drawing.index("SDR in dB")
+    assert drawing.index("(Zimtohrli)") < drawing.index("(2f-model)") < drawing.index("SDR in dB")
 
 
-def test_the_tuning_is_recorded_and_a_missing_zimtohrli_only_costs_the_scores(tmp_path, capsys, monkeypatch):
+def test_mushra_has_a_curve_and_delta_rates(report, results):
+    _, low, high = results["summary"]["points"][:3]
+    assert 0 < low["mean"]["mushra"] < high["mean"]["mushra"] <= 100
+    assert "Predicted MUSHRA score, 0 to 100" in (report / "plots" / "mushra.svg").read_text()
+    assert "Opus, at equal MUSHRA:" in summary_text(results)
+
+
+def test_results_without_mushra_still_make_a_report(results):
+    def without(entries):
+        return {key: value for key, value in entries.items() if key != "mushra"}
+
+    old = json.loads(json.dumps(results), object_hook=without)
+    again = assemble(old["settings"], old["songs"], {})
+    files = report_files(again, dict.fromkeys(SONGS))
+    assert again["summary"]["points"] == old["summary"]["points"]
+    assert [path for path, content in files.items() if b"mushra" in content.lower()] == ["index.html"]
+    assert "MUSHRA" not in summary_text(again)
+
+
+def test_the_tuning_is_recorded_and_a_missing_zimtohrli_only_costs_its_scores(tmp_path, capsys, monkeypatch):
     monkeypatch.setitem(sys.modules, "zimtohrli", None)
     song, out = write_song(tmp_path / "song", seconds=1), tmp_path / "out"
     assert iss("rd", song, "-o", out, "--rates", 8, "--effort", 0, "--baselines", "--excerpt", 0) == 0
@@ -133,7 +155,8 @@ def test_the_tuning_is_recorded_and_a_missing_zimtohrli_only_costs_the_scores(tm
     results = json.loads((out / "results.json").read_text())
     assert (results["settings"]["tune"], "zimtohrli" in results["metrics"]) == ("ear", False)
     heading, row, _ = (out / "results.csv").read_text().splitlines()
-    assert (heading.endswith(",nmr,refused,tune"), row.endswith(",ear")) == (True, True)
+    assert heading.endswith(",nmr,refused,tune,mushra")
+    assert row.endswith(f",ear,{results['songs'][0]['points'][0]['stems'][0]['mushra']}")
 
 
 def test_a_cluster_resumes_a_local_run_with_the_same_files(tree, report, tmp_path, capsys):
