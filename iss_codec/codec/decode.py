@@ -7,6 +7,7 @@ import numpy as np
 from iss_codec.codec.format.container import Container
 from iss_codec.codec.format.limits import MAX_SEGMENT_SAMPLES
 from iss_codec.codec.modes.table import mode_of, read_segment_header
+from iss_codec.codec.tools.band_gains import apply_band_gains
 from iss_codec.codec.tools.gates import apply_gates
 from iss_codec.codec.tools.overflow import quietly
 from iss_codec.codec.tools.overlap import OVERLAP, fold_ends, read_extended, unfold_ends
@@ -24,16 +25,28 @@ SAMPLES_AT_ONCE = 2 * MAX_SEGMENT_SAMPLES
 def decode_segment(container: Container, index: int, mixture: Floats, stems: Sequence[int]) -> Floats:
     """Return a segment's extended samples [len(stems), C, n], and spoil the mixture's [C, n].
 
-    Of the stems that are not wanted, only gated ones are synthesised, since the others take what their gates remove.
+    Gates and band gains move sound from one source to others, so those are synthesised even if they are not wanted.
     """
     header = read_segment_header(container, index)
-    mode = mode_of(header.tools)
+    mode, active = mode_of(header.tools), header.active
     segment = mode.read_streams(header)
-    needed = [*stems, *sorted({gate.stem for gate in segment.gates} - set(stems))]
-    samples = mode.synthesise(segment, fold_ends(mixture, container.header, index), needed, index)
-    samples = unfold_ends(samples, container.header, index)
-    apply_gates(samples, needed, header.active, segment.gates, segment.shares)
-    return samples[: len(stems)]
+    needed = {*stems, *(gate.stem for gate in segment.gates)}
+    sources = [source for source, stem in enumerate(active) if stem in needed]
+    if not sources:
+        return np.zeros((len(stems), *mixture.shape), np.float32)
+    if segment.band_gains:
+        sources = list(range(len(header.components[0])))
+    samples = mode.synthesise(segment, fold_ends(mixture, container.header, index), sources, index)
+    samples, band_gains = unfold_ends(samples, container.header, index), segment.band_gains
+    gates, shares = segment.gates, segment.shares
+    del segment  # Frees the waveform.
+    if band_gains:
+        apply_band_gains(samples, band_gains)
+    found = [active[source] for source in sources[: len(active)]]
+    apply_gates(samples[: len(found)], found, active, gates, shares)
+    if found == list(stems):
+        return samples[: len(found)]
+    return np.stack([samples[found.index(stem)] if stem in found else np.zeros_like(mixture) for stem in stems])
 
 
 def decode_range(

@@ -7,16 +7,22 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from iss_codec.codec.format.container import Tool
-from iss_codec.codec.format.grid import Grid
+from iss_codec.codec.format.grid import Grid, Subband
 from iss_codec.codec.format.limits import MIN_HOP
+from iss_codec.codec.tools.band_gains import BandGains
 from iss_codec.codec.tools.gates import Gate, read_gates, write_gates
 from iss_codec.codec.tools.refinement import Refinement
 from iss_codec.codec.tools.waveform import Waveform
 from iss_codec.support.bitfields import FieldReader, FieldWriter, check_range
 
-LAYERS = ("fields", "factors", "equaliser", "refinement", "correction", "waveform", "gates")
+LAYERS = ("fields", "factors", "equaliser", "refinement", "correction", "waveform", "gates", "band_gains")
 _HOP_BITS, _SIZE_ORDER = 3, 8
-_OPTIONAL = {"equaliser": Tool.EQUALISER, "correction": Tool.CORRECTION, "waveform": Tool.WAVEFORM | Tool.EAR}
+_OPTIONAL = {
+    "equaliser": Tool.EQUALISER,
+    "correction": Tool.CORRECTION,
+    "band_gains": Tool.BAND_GAINS,
+    "waveform": Tool.WAVEFORM | Tool.EAR,
+}
 
 
 Model = TypeVar("Model")
@@ -34,6 +40,7 @@ class SegmentHeader:
     step_codes: list[int]  # by active stem; empty without a waveform
     cutoff: int = 0
     noise_level: int = 0
+    subbands: Sequence[Subband] = ()
     refinement: Refinement | None = None
     gates: tuple[Gate, ...] = ()
     shares: tuple[int, ...] = ()
@@ -49,6 +56,7 @@ class Segment(Generic[Model]):
     waveform: Waveform | None = None
     gates: tuple[Gate, ...] = ()  # by stem, then by time, without overlap
     shares: tuple[int, ...] = ()  # with gates: each stem takes what they remove in proportion to 4 ** -share
+    band_gains: BandGains | None = None
 
 
 def write_hop(fields: FieldWriter, hop: int) -> None:

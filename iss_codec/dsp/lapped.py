@@ -9,49 +9,52 @@ from functools import cache
 import numpy as np
 from scipy import fft
 
-from iss_codec.support.arrays import Floats
+from iss_codec.support.arrays import Floats, Ints
 from iss_codec.support.jit import fast_leaf
 
 COSINE, SINE = 1, -1
 
 
 @cache
-def _window(reach: int) -> tuple[Floats, Floats]:
-    """Return (sin a_i, cos a_i) with a_i = pi/4 (1 + (i + 1/2) / reach): the sine window, seen from its midpoint."""
-    angle = np.pi / 4 * (1 + (np.arange(reach) + 0.5) / reach)
+def window_halves(overlap: int, vorbis: bool) -> tuple[Floats, Floats]:
+    """Return (sin a_i, cos a_i): a window's slope, seen from its midpoint, upwards and downwards.
+
+    The sine window has a_i = pi/4 (1 + (i + 1/2) / overlap). The Vorbis window has pi/2 sin^2 of that, and leaks less.
+    """
+    angle = np.pi / 4 * (1 + (np.arange(overlap) + 0.5) / overlap)
+    if vorbis:
+        angle = np.pi / 2 * np.sin(angle) ** 2
     return np.sin(angle).astype(np.float32), np.cos(angle).astype(np.float32)
 
 
 @fast_leaf
-def _rotate(rows: Floats, first: int, stop: int, spacing: int, near: Floats, far: Floats, mirrored: Floats) -> None:
+def _rotate(rows: Floats, boundaries: Ints, near: Floats, far: Floats, mirrored: Floats) -> None:
     """The loops are apart so that each one vectorises."""
-    reach = len(near)
+    overlap = len(near)
     for index in range(len(rows)):
-        for boundary in range(first, stop, spacing):
-            after, before = rows[index, boundary : boundary + reach], rows[index, boundary - reach : boundary]
-            for i in range(reach):
-                mirrored[i] = before[np.uint64(reach - 1 - i)]
-            for i in range(reach):
+        for boundary in boundaries:
+            after, before = rows[index, boundary : boundary + overlap], rows[index, boundary - overlap : boundary]
+            for i in range(overlap):
+                mirrored[i] = before[np.uint64(overlap - 1 - i)]
+            for i in range(overlap):
                 right, left = after[i], mirrored[i]
                 after[i] = near[i] * right + far[i] * left
                 mirrored[i] = near[i] * left - far[i] * right
-            for i in range(reach):
-                before[i] = mirrored[np.uint64(reach - 1 - i)]
+            for i in range(overlap):
+                before[i] = mirrored[np.uint64(overlap - 1 - i)]
 
 
-def fold(samples: Floats, boundaries: range, reach: int, polarity: int) -> None:
-    """Rotate, in place, each pair of samples mirrored about a boundary b, for i < reach.
+def fold(samples: Floats, boundaries: range | Ints, overlap: int, polarity: int, vorbis: bool = False) -> None:
+    """Rotate, in place, each pair of samples mirrored about a boundary b, for i < overlap.
 
         x[b + i]     <- sin a_i x[b + i]     + polarity cos a_i x[b - 1 - i]
         x[b - 1 - i] <- sin a_i x[b - 1 - i] - polarity cos a_i x[b + i]
 
     samples: contiguous float32 [..., n]. The opposite polarity undoes it.
     """
-    near, far = _window(reach)
+    near, far = window_halves(overlap, vorbis)
     rows = samples.reshape(-1, samples.shape[-1])
-    _rotate(
-        rows, boundaries.start, boundaries.stop, boundaries.step, near, far * np.float32(polarity), np.empty_like(near)
-    )
+    _rotate(rows, np.asarray(boundaries, np.int64), near, far * np.float32(polarity), np.empty_like(near))
 
 
 def analyse(samples: Floats, hop: int, polarity: int = COSINE) -> Floats:
@@ -63,7 +66,7 @@ def synthesise(coefficients: Floats, polarity: int = COSINE, in_place: bool = Fa
     """Invert `analyse`: [..., frames, hop] to [..., frames * hop]. `in_place` may spoil the coefficients."""
     *leading, frames, hop = coefficients.shape
     blocks = np.array(coefficients, np.float32, order="C", copy=None if in_place else True)
-    samples = _type_four(blocks, polarity).reshape(*leading, frames * hop)
+    samples = type_four(blocks, polarity).reshape(*leading, frames * hop)
     fold(samples, range(hop, frames * hop, hop), hop // 2, -polarity)
     return samples
 
@@ -81,7 +84,7 @@ def _analyse(samples: Floats, hop: int, polarities: tuple[int, ...]) -> Floats:
         padded = part.reshape(*leading, frames * hop)
         padded[..., :length], padded[..., length:] = samples, 0
         fold(padded, range(hop, frames * hop, hop), hop // 2, polarity)
-        if not np.may_share_memory(transformed := _type_four(part, polarity), part):
+        if not np.may_share_memory(transformed := type_four(part, polarity), part):
             part[:] = transformed
     return parts
 
@@ -93,16 +96,17 @@ def synthesise_both(spectrum: Floats) -> Floats:
     the ends, and would leave a click where two segments are unfolded.
     """
     samples, difference = synthesise(spectrum[0], COSINE), synthesise(spectrum[1], SINE)
-    reach = spectrum.shape[-1] // 2
-    ramp = (np.arange(reach, dtype=np.float32) + 0.5) / reach
+    overlap = spectrum.shape[-1] // 2
+    ramp = (np.arange(overlap, dtype=np.float32) + 0.5) / overlap
     difference -= samples
-    difference[..., :reach] *= ramp
-    difference[..., -reach:] *= ramp[::-1]
+    difference[..., :overlap] *= ramp
+    difference[..., -overlap:] *= ramp[::-1]
     difference *= 0.5
     samples += difference
     return samples
 
 
-def _type_four(blocks: Floats, polarity: int) -> Floats:
+def type_four(blocks: Floats, polarity: int = COSINE) -> Floats:
+    """Return the orthonormal DCT-IV or DST-IV along the last axis, which is its own inverse. It may work in place."""
     transform = fft.dct if polarity == COSINE else fft.dst
     return transform(blocks, type=4, norm="ortho", overwrite_x=True)

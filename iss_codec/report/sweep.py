@@ -104,7 +104,9 @@ class _PointScorer:
 
     def __init__(self, song: LoadedSong, sweep: Sweep) -> None:
         self.song = song
-        self._scorer = Scorer(song.names, song.stems, song.mixture, song.rate, sweep.bss_eval, sweep.score, sweep.mushra)
+        self._scorer = Scorer(
+            song.names, song.stems, song.mixture, song.rate, sweep.bss_eval, sweep.score, sweep.mushra
+        )
         self.excerpt = ReportExcerpt(song.stems, song.rate, sweep.excerpt_seconds) if sweep.excerpt_seconds else None
 
     def measure(self, system: str, target_kbps: float | None, size: int, estimates: Floats) -> Json:

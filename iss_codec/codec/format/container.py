@@ -24,7 +24,7 @@ VERSION = 2
 """The newest that is read. A file gets the oldest version that can hold it."""
 CHECKSUM_BYTES = 4
 TOOL_BITS = 7
-"""The flags that start every segment. A later tool must not widen them, or older files would be misread."""
+"""The flags that start every segment. Later tools come after an escape."""
 _SIZE_BYTES = 3
 _PREAMBLE_BYTES = len(MAGIC) + 1 + _SIZE_BYTES
 _RATE_BITS, _CHANNEL_BITS, _COLOUR_BITS, _TAG_BYTES = 18, 1, 24, 4
@@ -73,16 +73,37 @@ class Tool(IntFlag):
     WAVEFORM = 32
     GATES = 64
     EAR = 128
+    SUBBANDS = 256
+    BAND_GAINS = 512
 
 
 EAR_SWITCH = Tool.BINARY | Tool.WAVEFORM
 """These two exclude each other, so a segment's flags use them together to stand for the ear mode."""
 
 
+_ESCAPE = (1 << TOOL_BITS) - 1
+"""No segment can have all seven flags. They announce the tools as the header has them, with room for any number."""
+
+
+def write_tools(fields: FieldWriter, tools: Tool) -> None:
+    """Write the flags that start a segment, in a form that the oldest decoder with these tools reads."""
+    if tools >= Tool.SUBBANDS:
+        fields.fixed(_ESCAPE, TOOL_BITS)
+        fields.golomb(tools, _TOOLS_ORDER)
+    else:
+        fields.fixed(tools ^ Tool.EAR | EAR_SWITCH if Tool.EAR in tools else tools, TOOL_BITS)
+
+
 def read_tools(fields: FieldReader) -> Tool:
     """Read the flags that start a segment."""
-    tools = Tool(fields.fixed(TOOL_BITS))
-    return tools ^ EAR_SWITCH | Tool.EAR if EAR_SWITCH in tools else tools
+    if (flags := fields.fixed(TOOL_BITS)) != _ESCAPE:
+        return Tool(flags) ^ EAR_SWITCH | Tool.EAR if EAR_SWITCH in Tool(flags) else Tool(flags)
+    tools = Tool(
+        check_range("the set of a segment's tools", fields.golomb(_TOOLS_ORDER), Tool.SUBBANDS, (1 << len(Tool)) - 1)
+    )
+    if Tool.EAR not in tools or tools & EAR_SWITCH:
+        raise corrupt("a segment has tools of two modes")
+    return tools
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 
 from iss_codec.codec.format.scale import ENVELOPE_DIVISIONS, from_code
 from iss_codec.dsp.bands import band_edges
-from iss_codec.support.arrays import Floats, Ints
+from iss_codec.support.arrays import Bools, Floats, Ints
 
 GROUPS = 12
 """Runs of neighbouring bands that share an angle, a leak and a floor, outside the ear mode."""
@@ -45,6 +45,26 @@ class Grid:
     @cached_property
     def block_of_frame(self) -> Ints:
         return np.arange(self.frames) * self.hop // ENVELOPE_BLOCK
+
+
+@dataclass(frozen=True, eq=False)
+class Subband:
+    """A range of frequencies whose blocks are each one long frame or several short ones."""
+
+    shift: int  # it ends at half the sample rate over 2 ** shift
+    lower_shift: int  # likewise where it starts, or 0 if it starts at 0 Hz
+    hops: tuple[int, int]  # long and short, in samples at the full rate
+    is_short: Bools  # by block
+
+    def bins(self, hop: int) -> tuple[int, int]:
+        """Return its first bin at this hop, and the one after its last."""
+        return hop >> self.lower_shift if self.lower_shift else 0, hop >> self.shift
+
+    @cached_property
+    def frame_starts(self) -> tuple[Ints, Ints]:
+        """The first sample of each long frame, and of each short one."""
+        (long, short), starts = self.hops, np.arange(len(self.is_short)) * self.hops[0]
+        return starts[~self.is_short], (starts[self.is_short, None] + np.arange(0, long, short)).ravel()
 
 
 def envelope_gains(envelope: Ints, grid: Grid) -> Floats:

@@ -17,6 +17,8 @@ MAX_SEGMENTS = 1 << 15
 MAX_CHUNKS = 255
 MIN_HOP = 128
 MAX_HOP = SEGMENT_UNIT
+MIN_FRAME = 16
+"""The fewest bins that a subband's frame may have, or pass on to the next subband."""
 MAX_BANDS = 1024
 MAX_CELLS = 1 << 21
 """Sources x channels x frames x bands."""

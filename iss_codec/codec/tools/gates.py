@@ -75,7 +75,7 @@ def gate_gains(gate: Gate) -> Floats:
 def apply_gates(
     extended: Floats, stems: Sequence[int], active: list[int], gates: Sequence[Gate], shares: Sequence[int]
 ) -> None:
-    """Gate extended samples [len(stems), C, n] in place. `stems` names the rows, and includes every gated stem.
+    """Gate extended samples [len(stems), C, n] in place. `stems` names the rows, and includes every active one with a gate.
 
     The stems that are active and not gated at a sample share what was removed there, so the sum stays the mixture.
     """
@@ -86,7 +86,7 @@ def apply_gates(
     spans = _merged(gates)
     for span in spans:
         weights[active, span] = 0.25 ** np.array(shares)[active, None]
-    for gate in gates:
+    for gate in (gate for gate in gates if gate.stem in active):
         samples, gains = extended[stems.index(gate.stem), :, gate.start : gate.stop], gate_gains(gate)
         removed[:, gate.start : gate.stop] += (1 - gains) * samples
         samples *= gains

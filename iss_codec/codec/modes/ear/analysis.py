@@ -1,14 +1,17 @@
 """A segment's stems and mixture as MDCT coefficients in zones."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
-import numpy as np
-
+from iss_codec.codec.format import limits
+from iss_codec.codec.format.grid import Subband
+from iss_codec.codec.modes.ear.block_switching import choose_blocks
+from iss_codec.codec.modes.ear.filterbank import split, split_subband
 from iss_codec.codec.modes.ear.model import (
     Zone,
+    equaliser_grid,
 )
-from iss_codec.codec.modes.ear.psychoacoustics import plan_zones
-from iss_codec.codec.modes.ear.synthesis import split
+from iss_codec.codec.modes.ear.psychoacoustics import plan_subbands, plan_zones
 from iss_codec.codec.tools import equaliser_fit
 from iss_codec.codec.tools.equaliser import Equaliser, equalise_samples
 from iss_codec.codec.tools.overlap import SegmentAudio
@@ -24,29 +27,46 @@ class ZoneSpectra:
     """Lists have an entry for each zone."""
 
     zones: list[Zone]
+    subbands: Sequence[Subband]
     active: list[int]
     stems: list[Floats]  # [active stems, C, T, stop]
     mixtures: list[Floats]  # [C, T, stop], after the equaliser
     equaliser: Equaliser | None
 
 
-def analyse(audio: SegmentAudio, zones: list[Zone], equaliser: Equaliser | None) -> ZoneSpectra:
+def analyse(
+    audio: SegmentAudio, zones: list[Zone], subbands: Sequence[Subband], equaliser: Equaliser | None
+) -> ZoneSpectra:
     """Transform a segment with zones and an equaliser that are already chosen."""
-    mixture = equalise_samples(audio.mixture, equaliser, zones[0]) if equaliser else audio.mixture
-    stems = [np.empty((len(audio.active), zone.channels, zone.frames, zone.stop), np.float32) for zone in zones]
-    for row, stem in enumerate(audio.active):
-        for rows, coefficients in zip(stems, split(audio.stems[stem], zones), strict=True):
-            rows[row] = coefficients
-    if audio.is_sum and not equaliser:
-        return ZoneSpectra(zones, audio.active, stems, [rows.sum(axis=0) for rows in stems], None)
-    return ZoneSpectra(zones, audio.active, stems, list(split(mixture, zones)), equaliser)
+    return _with_mixture(audio, zones, subbands, list(split(audio.stems[audio.active], zones, subbands)), equaliser)
 
 
-def choose_and_analyse(audio: SegmentAudio, levels: Floats, kbps_per_stem: float) -> ZoneSpectra:
-    """Choose the zones, and an equaliser if the mixture needs one."""
-    zones = plan_zones(audio.header, audio.index, len(audio.active) + 1, kbps_per_stem)
-    step, equaliser = EQUALISER_STEP * float(levels[audio.active].max()), None
+def choose_and_analyse(audio: SegmentAudio, levels: Floats) -> ZoneSpectra:
+    """Choose the kind of each block, the zones' bands, and an equaliser if the mixture needs one. levels: [J]."""
+    segment, subbands, stems = audio.grid(limits.MAX_HOP, 1), [], []
+    samples = audio.stems if len(audio.active) == len(audio.stems) else audio.stems[audio.active]
+    for subband in plan_subbands(segment):
+        subbands.append(replace(subband, is_short=choose_blocks(samples, levels[audio.active], subband, segment.rate)))
+        spectra, samples = split_subband(samples, subbands[-1])
+        stems += spectra
+    equaliser, step = None, EQUALISER_STEP * float(levels[audio.active].max())
     if not audio.is_sum and equaliser_fit.is_worth_modelling(audio.mixture - (total := audio.stems.sum(axis=0)), step):
-        mixed, summed = (lapped.analyse_both(samples, zones[0].hop) for samples in (audio.mixture, total))
-        equaliser = equaliser_fit.fit_equaliser(mixed, summed, step, audio.header.rate)
-    return analyse(audio, zones, equaliser)
+        hop = equaliser_grid(segment, subbands).hop
+        mixed, summed = (lapped.analyse_both(samples, hop) for samples in (audio.mixture, total))
+        equaliser = equaliser_fit.fit_equaliser(mixed, summed, step, segment.rate)
+    return _with_mixture(audio, plan_zones(segment, subbands, len(audio.active) + 1), subbands, stems, equaliser)
+
+
+def _with_mixture(
+    audio: SegmentAudio,
+    zones: list[Zone],
+    subbands: Sequence[Subband],
+    stems: list[Floats],
+    equaliser: Equaliser | None,
+) -> ZoneSpectra:
+    if audio.is_sum and not equaliser:
+        return ZoneSpectra(zones, subbands, audio.active, stems, [rows.sum(axis=0) for rows in stems], None)
+    mixture = (
+        equalise_samples(audio.mixture, equaliser, equaliser_grid(zones[0], subbands)) if equaliser else audio.mixture
+    )
+    return ZoneSpectra(zones, subbands, audio.active, stems, list(split(mixture, zones, subbands)), equaliser)

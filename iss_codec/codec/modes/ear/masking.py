@@ -22,7 +22,7 @@ from iss_codec.dsp.bands import ERB_CORNER_HZ
 from iss_codec.support.arrays import Floats, Ints
 from iss_codec.support.jit import leaf
 
-SPREADING = 1 / 32
+SPREADING, CASCADE_SPREADING = 1 / 64, 1 / 32
 """How far masking deviations, as a share of the frequency plus the ERB scale's corner."""
 CROSS = 4.0
 """An axis is masked by the stem's other axis up to this many times its own power, and no further: noise from
@@ -33,7 +33,8 @@ def smoothing(zone: Zone) -> Floats:
     """Return each band's share w / (w + SPREADING (centre + corner)) in a running mean over the bands, all in bins."""
     edges = zone.edges.astype(np.float64)
     widths, centres = edges[1:] - edges[:-1], (edges[1:] + edges[:-1]) / 2
-    return widths / (widths + SPREADING * (centres + 2 * ERB_CORNER_HZ * zone.hop / zone.rate))
+    spreading = CASCADE_SPREADING if zone.starts is None else SPREADING
+    return widths / (widths + spreading * (centres + 2 * ERB_CORNER_HZ * zone.hop / zone.rate))
 
 
 @leaf
@@ -59,12 +60,13 @@ def maskers(variances: Floats, gains: Floats, zone: Zone) -> Floats:
 
 
 def step_shapes(masking: Floats, curves: MaskingCurves, zone: Zone) -> Floats:
-    """Return each cell's step over the coarsest, [C, F, T]: (1 + sensitivity spread((masker + threshold)^-3/4))^-1/2.
+    """Return each cell's step over the coarsest, [C, F, T]: (1 + sensitivity spread((masker + threshold)^-5/8))^-1/2.
 
-    An error counts by its ratio to the masker, but a little more where that is loud. The 1 bounds the squared error.
+    An error counts by its ratio to the masker, but more where that is loud. The 1 bounds the squared error. In a
+    cascade the power is -3/4.
     """
     roots, shares = np.sqrt(masking + from_code(curves.thresholds, CURVE_DIVISIONS)[:, None]), smoothing(zone)
-    weights = 1 / (roots * np.sqrt(roots))
+    weights = 1 / (roots * np.sqrt(roots if zone.starts is None else np.sqrt(roots)))
     for axis in weights:
         spread_over_bands(axis, shares)
     return 1 / np.sqrt(1 + from_code(curves.sensitivities, CURVE_DIVISIONS)[:, None] * weights)

@@ -1,24 +1,26 @@
 """The ear mode's model as transmitted, and the variances and directions that it stands for. Bit-exact.
 
-The spectrum is cut into zones, each with a window of its own: long ones resolve low notes, and short ones follow
-attacks. Sizes: S sources, C channels, K = S C axes, and in one zone T frames, F bands and I components. Spectrograms
+The spectrum is cut into subbands, whose blocks switch between long frames for tones and short ones for attacks. The
+frames of one length in one subband are a zone, which has factors of its own.
+
+Sizes: S sources, C channels, K = S C axes, and in one zone T frames, F bands and I components. Spectrograms
 have time last, since zones have many frames and few bands.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
-from iss_codec.codec.format.grid import Grid
+from iss_codec.codec.format.grid import ENVELOPE_BLOCK, Grid, Subband
 from iss_codec.codec.format.scale import SCALE_DIVISIONS, from_code
-from iss_codec.codec.tools.equaliser import Equaliser
+from iss_codec.codec.tools.equaliser import EQUALISER_BANDS, Equaliser
 from iss_codec.codec.tools.posterior import directions
 from iss_codec.dsp.bands import ERB_CORNER_HZ, spaced_edges
 from iss_codec.support.arrays import Floats, Ints
 from iss_codec.support.jit import leaf
 
-MAX_ZONES = 4
 MAX_ENTRY = 4095
 """The largest size of an entry of a basis or a gain."""
 LEVEL_DIVISIONS, MAX_LEVEL_OCTAVES = 2, 40
@@ -37,6 +39,15 @@ class Zone(Grid):
 
     first: int
     stop: int
+    starts: Ints | None = field(default=None, compare=False)  # of its frames; None in a cascade, where it has all
+
+    @property
+    def frames(self) -> int:
+        return super().frames if self.starts is None else len(self.starts)
+
+    @cached_property
+    def block_of_frame(self) -> Ints:
+        return (np.arange(self.frames) * self.hop if self.starts is None else self.starts) // ENVELOPE_BLOCK
 
     @cached_property
     def edges(self) -> Ints:
@@ -75,11 +86,28 @@ class EarModel:
     levels: Ints  # [S] codes of each source's usual amplitude; a hidden source is last
     envelopes: Ints  # [active stems, blocks] codes, 0 or less, of a gain on the level
     zones: tuple[ZoneModel, ...]
-    equaliser: Equaliser | None = None  # on the first zone's hop
+    equaliser: Equaliser | None = None
+    subbands: Sequence[Subband] = ()  # none for a cascade
 
     @property
     def hidden(self) -> bool:
         return len(self.levels) > len(self.active)
+
+
+def subband_zones(segment: Grid, subbands: Sequence[Subband]) -> list[Zone]:
+    """Return the zones that have frames, each with as many bands as it has bins."""
+    zones = []
+    for subband in subbands:
+        for hop, starts in zip(subband.hops, subband.frame_starts, strict=True):
+            first, stop = subband.bins(hop)
+            zones.append(Zone(segment.rate, segment.channels, segment.length, hop, stop - first, first, stop, starts))
+    return [zone for zone in zones if zone.frames]
+
+
+def equaliser_grid(zone: Grid, subbands: Sequence[Subband]) -> Grid:
+    """Return the equaliser's frames, given the first zone. They have the longest hop, or in a cascade that zone's."""
+    hop = max((subband.hops[0] for subband in subbands), default=zone.hop)
+    return Grid(zone.rate, zone.channels, zone.length, hop, EQUALISER_BANDS)
 
 
 def relative_variances(source: LogFactors) -> Floats:

@@ -4,44 +4,56 @@ A file carries all of this, so it can change without a change in the format.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from iss_codec.codec.format import limits
-from iss_codec.codec.format.container import Header
+from iss_codec.codec.format.grid import Grid, Subband
 from iss_codec.codec.format.scale import to_code
-from iss_codec.codec.modes.ear.model import CURVE_DIVISIONS, MaskingCurves, Zone
+from iss_codec.codec.modes.ear.model import CURVE_DIVISIONS, MaskingCurves, Zone, subband_zones
 from iss_codec.dsp.bands import ERB_CORNER_HZ
 from iss_codec.support.arrays import Floats
 
 USUAL_RATE = 44100
-ZONES = [(2048, 700.0, 3.1), (512, 2800.0, 1.8), (256, math.inf, 1.1)]
-"""(hop at the usual rate, top in Hz, bands to an ERB). The ear resolves pitch at the bottom and time at the top."""
-ONE_ZONE = [(1024, math.inf, 2.0)]
-ONE_ZONE_KBPS = 96.0
-"""From this rate for each stem, noise is too faint for its timing to matter, and what leaks between zones does."""
+SPLIT_HZ = 2756.0
+HOPS = (1024, 128), (2048, 512)
+"""Long and short, at the usual rate, above and below the split. The ear resolves pitch at the bottom and time on top."""
+DENSITY, DENSITY_EXPONENT, TOP_DENSITY = 2.4, 0.8, 0.7
+"""Bands to an ERB: DENSITY (hop / 512)^DENSITY_EXPONENT, and TOP_DENSITY times that above the split."""
 SENSITIVITY, CORNER_HZ, SLOPE = 120.0, 400.0, 1.3
+LOUDNESS = 0.5
 TOP_HZ = 18000.0
 THRESHOLD_DB = {40: -10.0, 200: -27.0, 1500: -30.0, 4000: -43.0, 12000: -43.0, 17000: -33.0, 21000: -3.0}
 """By Hz, the white noise that is just heard beside a stem's usual level, when the stem plays at a moderate volume."""
 
 
-def plan_zones(header: Header, index: int, sources: int, kbps_per_stem: float) -> list[Zone]:
-    """Return a segment's zones. Each ends on a bin of the next, and bands are given up if the format's limit asks."""
-    plan = ZONES if kbps_per_stem < ONE_ZONE_KBPS else ONE_ZONE
-    plan = plan[: 1 + sum(top < 0.4 * header.rate for _, top, _ in plan)]
-    hops = [max(round(hop * 2.0 ** round(math.log2(header.rate / USUAL_RATE))), limits.MIN_HOP) for hop, _, _ in plan]
-    (start, end), first, zones = header.span(index), 0, []
-    for hop, following, (_, top, density) in zip(hops, [*hops[1:], 0], plan, strict=True):
-        shared = round(2 * top * following / header.rate) if following else 0
-        stop = shared * hop // following if following else hop
-        low, high = (ERB_CORNER_HZ + edge * header.rate / (2 * hop) for edge in (first, stop))
-        bands = min(round(density * math.log(high / low) / 0.108), stop - first)
-        zones.append(Zone(header.rate, header.channels, end - start, hop, bands, first, stop))
-        first = shared
+def scaled_hop(hop: int, rate: int) -> int:
+    """Return the hop that lasts about as long at this rate as the given one does at the usual rate."""
+    return max(round(hop * 2.0 ** round(math.log2(rate / USUAL_RATE))), limits.MIN_HOP)
+
+
+def plan_subbands(segment: Grid) -> list[Subband]:
+    """Return the subbands from the top down, with long blocks throughout."""
+    shift = max(round(math.log2(segment.rate / 2 / SPLIT_HZ)), 1)
+    hops = [(scaled_hop(long, segment.rate), scaled_hop(short, segment.rate)) for long, short in HOPS]
+    padded = -(-segment.length // max(hops)[0]) * max(hops)[0]
+    shifts = (0, shift), (shift, 0)
+    return [Subband(*own, pair, np.zeros(padded // pair[0], np.bool_)) for own, pair in zip(shifts, hops, strict=True)]
+
+
+def plan_zones(segment: Grid, subbands: Sequence[Subband], sources: int) -> list[Zone]:
+    """Return the zones with their bands. Bands are given up if the format's limit asks."""
+    zones = []
+    for zone in subband_zones(segment, subbands):
+        density = (
+            DENSITY * (zone.hop / zone.rate * USUAL_RATE / 512) ** DENSITY_EXPONENT * (TOP_DENSITY if zone.first else 1)
+        )
+        low, high = (ERB_CORNER_HZ + edge * zone.rate / (2 * zone.hop) for edge in (zone.first, zone.stop))
+        zones.append(replace(zone, bands=min(round(density * math.log(high / low) / 0.108), zone.bands, 256)))
     share = min(limits.MAX_CELLS / limits.zone_cells(zones, sources), 1)
-    return [replace(zone, bands=int(share * zone.bands)) for zone in zones]
+    return [replace(zone, bands=max(int(share * zone.bands), 1)) for zone in zones]
 
 
 def centres(zone: Zone) -> Floats:
@@ -63,4 +75,4 @@ def masking_curves(zone: Zone) -> MaskingCurves:
 
 def cell_samples(zone: Zone) -> Floats:
     """Return how many values the ear averages in each band: its filter's width times 12 ms, and at least 1/2."""
-    return np.maximum(0.108 * (centres(zone) + ERB_CORNER_HZ) * 0.012, 0.5)
+    return LOUDNESS * np.maximum(0.108 * (centres(zone) + ERB_CORNER_HZ) * 0.012, 0.5)

@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 
 from iss_codec.codec.format import limits
-from iss_codec.codec.format.container import EAR_SWITCH, TOOL_BITS, Header, Tool
+from iss_codec.codec.format.container import Header, Tool, write_tools
 from iss_codec.codec.format.grid import MIN_ENVELOPE
 from iss_codec.codec.format.scale import STEP_DIVISIONS
 from iss_codec.codec.modes.ear.dpcm import DpcmCoder
@@ -23,17 +23,20 @@ from iss_codec.codec.modes.ear.model import (
     MaskingCurves,
     Zone,
     ZoneModel,
+    equaliser_grid,
 )
-from iss_codec.codec.segment import Segment, SegmentHeader, finish_payload, read_hop, write_hop
+from iss_codec.codec.modes.ear.zone_syntax import read_subbands, read_zones, write_zones
+from iss_codec.codec.segment import Segment, SegmentHeader, finish_payload
 from iss_codec.codec.tools.arithmetic import ArithmeticCoder
+from iss_codec.codec.tools.band_gain_syntax import read_band_gains, write_band_gains
 from iss_codec.codec.tools.equaliser import read_equaliser, write_equaliser
+from iss_codec.codec.tools.overlap import OVERLAP
 from iss_codec.codec.tools.posterior import ANGLE_STEPS, CENTRE_ANGLE, Posterior
 from iss_codec.codec.tools.series import SeriesCoder
 from iss_codec.codec.tools.waveform import Waveform, read_waveforms, write_waveforms
 from iss_codec.support.bitfields import FieldReader, FieldWriter, check_range, corrupt
 
-_ZONE_BITS, _BAND_BITS, _STEP_BITS, _CUTOFF_BITS, _NOISE_BITS = 2, 8, 14, 4, 5
-_BIN_ORDER, _COUNT_ORDER = 4, 1
+_STEP_BITS, _CUTOFF_BITS, _NOISE_BITS = 14, 4, 5
 _STEP_LIMIT = MAX_STEP_OCTAVES * STEP_DIVISIONS
 MIN_SCALE, MAX_SCALE = -64, 64
 _CURVE_LIMIT = MAX_CURVE_OCTAVES * CURVE_DIVISIONS
@@ -43,19 +46,12 @@ _LEVEL_LIMIT = MAX_LEVEL_OCTAVES * LEVEL_DIVISIONS
 def write_ear_payload(segment: Segment[EarModel]) -> bytes:
     model, waveform, fields = segment.model, segment.waveform, FieldWriter()
     assert waveform is not None
-    uses = {Tool.HIDDEN: model.hidden, Tool.EQUALISER: model.equaliser, Tool.GATES: segment.gates}
-    fields.fixed(EAR_SWITCH + sum(tool for tool, used in uses.items() if used), TOOL_BITS)
+    uses: dict[Tool, object] = {Tool.HIDDEN: model.hidden, Tool.EQUALISER: model.equaliser, Tool.GATES: segment.gates}
+    uses |= {Tool.EAR: True, Tool.SUBBANDS: model.subbands, Tool.BAND_GAINS: segment.band_gains}
+    write_tools(fields, Tool(sum(tool for tool, used in uses.items() if used)))
     for stem in range(model.stems):
         fields.fixed(stem in model.active, 1)
-    fields.fixed(len(model.zones) - 1, _ZONE_BITS)
-    for part in model.zones:
-        write_hop(fields, part.zone.hop)
-        fields.fixed(part.zone.bands - 1, _BAND_BITS)
-        fields.golomb(part.zone.first, _BIN_ORDER)
-        if part is not model.zones[-1]:
-            fields.golomb(part.zone.stop, _BIN_ORDER)
-        for source in part.sources:
-            fields.golomb(len(source.gains), _COUNT_ORDER)
+    write_zones(fields, model)
     for step in waveform.step_codes:
         fields.fixed(step + _STEP_LIMIT, _STEP_BITS)
     fields.fixed(waveform.cutoff, _CUTOFF_BITS)
@@ -63,6 +59,7 @@ def write_ear_payload(segment: Segment[EarModel]) -> bytes:
 
     code_model(coder := ArithmeticCoder.writer(limits.MAX_FACTOR_ENTRIES), model)
     streams = [coder.finish(), *([write_equaliser(model.equaliser)] if model.equaliser else [])]
+    streams += [write_band_gains(segment.band_gains)] if segment.band_gains else []
     sent = [sent_part(posterior, waveform.cutoff) for posterior in waveform.posteriors]
     return finish_payload(fields, segment, [*streams, write_waveforms(sent, waveform.values)])
 
@@ -74,28 +71,12 @@ def read_fields(fields: FieldReader, tools: Tool, header: Header, index: int) ->
         raise corrupt("a segment without stems uses a tool")
     if tools & (Tool.REFINEMENT | Tool.CORRECTION):
         raise corrupt("a segment for the ear has a refinement or a correction")
-    zones, counts = [], []
-    for remaining in range(fields.fixed(_ZONE_BITS), -1, -1):
-        zones.append(_read_zone(fields, header, index, is_last=not remaining))
-        counts.append([fields.golomb(_COUNT_ORDER) for _ in range(len(active) + (Tool.HIDDEN in tools))])
-    _check_size(zones, counts)
+    segment = header.grid(index, limits.MAX_HOP, 1)
+    subbands = read_subbands(fields, segment.length) if Tool.SUBBANDS in tools else []
+    zones, counts = read_zones(fields, segment, subbands, len(active) + (Tool.HIDDEN in tools))
     steps = [check_range("a step", fields.fixed(_STEP_BITS) - _STEP_LIMIT, -_STEP_LIMIT, _STEP_LIMIT) for _ in active]
     cutoff, noise_level = fields.fixed(_CUTOFF_BITS), fields.fixed(_NOISE_BITS)
-    return SegmentHeader(tools, len(header.names), active, zones, counts, steps, cutoff, noise_level)
-
-
-def _read_zone(fields: FieldReader, header: Header, index: int, is_last: bool) -> Zone:
-    hop, bands, first = read_hop(fields), fields.fixed(_BAND_BITS) + 1, fields.golomb(_BIN_ORDER)
-    stop = check_range("the end of a zone", hop if is_last else fields.golomb(_BIN_ORDER), first + bands, hop)
-    start, end = header.span(index)
-    return Zone(header.rate, header.channels, end - start, hop, bands, first, stop)
-
-
-def _check_size(zones: list[Zone], counts: list[list[int]]) -> None:
-    check_range("the number of cells", limits.zone_cells(zones, len(counts[0])), 0, limits.MAX_CELLS)
-    check_range("a source's number of components", max(map(max, counts)), 0, limits.MAX_LOG_COMPONENTS)
-    entries = sum(sum(own) * limits.component_entries(zone) for zone, own in zip(zones, counts, strict=True))
-    check_range("the size of a segment's factors", entries, 0, limits.most_entries(zones[0]))
+    return SegmentHeader(tools, len(header.names), active, zones, counts, steps, cutoff, noise_level, subbands)
 
 
 def read_streams(header: SegmentHeader) -> Segment[EarModel]:
@@ -103,13 +84,17 @@ def read_streams(header: SegmentHeader) -> Segment[EarModel]:
     levels = np.zeros(len(header.components[0]), np.int64)
     envelopes = np.zeros((len(header.active), zones[0].blocks), np.int64)
     blank = EarModel(header.stems, header.active, levels, envelopes, tuple(map(blank_zone, zones, header.components)))
-    model = code_model(ArithmeticCoder.reader(streams["factors"]), blank)
+    model = replace(code_model(ArithmeticCoder.reader(streams["factors"]), blank), subbands=header.subbands)
     if "equaliser" in streams:
-        model = replace(model, equaliser=read_equaliser(streams["equaliser"], zones[0]))
+        model = replace(
+            model, equaliser=read_equaliser(streams["equaliser"], equaliser_grid(zones[0], header.subbands))
+        )
     posteriors = [zone_posterior(model, part, step_codes) for part in model.zones]
     values = read_waveforms([sent_part(posterior, header.cutoff) for posterior in posteriors], streams["waveform"])
     waveform = Waveform(step_codes, header.cutoff, posteriors, values, header.noise_level)
-    return Segment(model, waveform, header.gates, header.shares)
+    shape = len(header.active), zones[0].channels, zones[0].length + 2 * OVERLAP
+    gains = read_band_gains(streams["band_gains"], *shape) if "band_gains" in streams else None
+    return Segment(model, waveform, header.gates, header.shares, gains)
 
 
 def sent_part(posterior: Posterior, cutoff: int) -> Posterior:

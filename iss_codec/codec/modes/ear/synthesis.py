@@ -1,55 +1,45 @@
-"""A segment's stems in the ear mode: in each zone, the Wiener estimate, the waveform and the noise filling."""
+"""A segment's sources in the ear mode: in each zone, the Wiener estimate, the waveform and the noise filling."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from iss_codec.codec.modes.ear.model import MAX_ZONES, EarModel, Zone
+from iss_codec.codec.modes.ear.filterbank import join, split
+from iss_codec.codec.modes.ear.model import EarModel, equaliser_grid
 from iss_codec.codec.modes.ear.noise_filling import add_noise, noise_sizes
 from iss_codec.codec.segment import Segment
 from iss_codec.codec.tools import basis
 from iss_codec.codec.tools.equaliser import equalise_samples
 from iss_codec.codec.tools.posterior import Posterior
+from iss_codec.codec.tools.waveform import Waveform
 from iss_codec.codec.tools.wiener import apply_gains, filter_gains
-from iss_codec.dsp import lapped
 from iss_codec.support.arrays import Floats
 
 
-def synthesise(segment: Segment[EarModel], mixture: Floats, stems: Sequence[int], index: int) -> Floats:
-    """Return the samples [len(stems), C, length] of segment `index`, from its folded mixture [C, length]."""
-    model, waveform, zones = segment.model, segment.waveform, [part.zone for part in segment.model.zones]
-    assert waveform is not None
-    samples = np.zeros((len(stems), *mixture.shape), np.float32)
-    wanted = [(row, model.active.index(stem)) for row, stem in zip(samples, stems, strict=True) if stem in model.active]
-    if not wanted:
-        return samples
+def synthesise(segment: Segment[EarModel], mixture: Floats, sources: Sequence[int], index: int) -> Floats:
+    """Return some sources' samples [len(sources), C, length] in segment `index`, from its folded mixture [C, length]."""
+    model, zones = segment.model, [part.zone for part in segment.model.zones]
+    assert segment.waveform is not None
     if model.equaliser:
-        mixture = equalise_samples(mixture, model.equaliser, zones[0])
-    for number, (zone, mixed) in enumerate(zip(zones, split(mixture, zones), strict=True)):
-        posterior, amounts = waveform.posteriors[number], basis.dequantise(waveform.values[number])
-        sizes = noise_sizes(posterior, mixed, waveform.cutoff, waveform.noise_level)
-        add_noise(amounts, sizes, zone.edges, MAX_ZONES * index + number)
-        spectra = basis.expand(amounts, posterior, len(model.active), zone.channels)
-        add_estimates(spectra, (source for _, source in wanted), mixed, posterior)
-        for row, source in wanted:
-            row += zone_samples(spectra[source], zone)
+        mixture = equalise_samples(mixture, model.equaliser, equaliser_grid(zones[0], model.subbands))
+    return reconstruct(model, segment.waveform, split(mixture, zones, model.subbands), sources, index)
+
+
+def reconstruct(
+    model: EarModel, waveform: Waveform, mixtures: Iterable[Floats], sources: Sequence[int], index: int
+) -> Floats:
+    """Return what `synthesise` does, given the mixture's coefficients in each zone."""
+    zones, spectra = [part.zone for part in model.zones], []
+    for number, (zone, mixture, posterior) in enumerate(zip(zones, mixtures, waveform.posteriors, strict=True)):
+        amounts = basis.dequantise(waveform.values[number])
+        sizes = noise_sizes(posterior, mixture, waveform.cutoff, waveform.noise_level)
+        add_noise(amounts, sizes, zone.edges, (8 if model.subbands else 4) * index + number)
+        spectra.append(basis.expand(amounts, posterior, max(sources) + 1, zone.channels))
+        add_estimates(spectra[-1], sources, mixture, posterior)
+    samples = np.empty((len(sources), zones[0].channels, zones[0].length), np.float32)
+    for row, source in zip(samples, sources, strict=True):
+        row[:] = join([part[source] for part in spectra], zones, model.subbands)
     return samples
-
-
-def split(samples: Floats, zones: Sequence[Zone]) -> Iterator[Floats]:
-    """Yield each zone's MDCT [..., T, stop] of samples [..., n]. Each takes its bins from what those before leave."""
-    for zone in zones[:-1]:
-        coefficients = lapped.analyse(samples, zone.hop)[..., : zone.stop].copy()
-        yield coefficients
-        samples = samples - zone_samples(coefficients, zone)
-    yield lapped.analyse(samples, zones[-1].hop)
-
-
-def zone_samples(coefficients: Floats, zone: Zone) -> Floats:
-    """Return the samples [..., n] of a zone's MDCT [..., T, stop]. Those of all the zones add up to what was split."""
-    padded = np.zeros((*coefficients.shape[:-1], zone.hop), np.float32)
-    padded[..., : zone.stop] = coefficients
-    return lapped.synthesise(padded, in_place=True)[..., : zone.length]
 
 
 def add_estimates(spectra: Floats, sources: Iterable[int], mixture: Floats, posterior: Posterior) -> None:

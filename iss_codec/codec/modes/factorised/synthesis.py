@@ -20,8 +20,9 @@ BINARY_FLOOR = 2.0**-40
 """Relative to the largest variance. Where binary factors are all 0, it shares the mixture equally."""
 
 
-def synthesise(segment: Segment[NmfModel], mixture: Floats, stems: Sequence[int], index: int) -> Floats:
-    """Return the samples [len(stems), C, length] of a segment, from its folded mixture [C, length]."""
+def synthesise(segment: Segment[NmfModel], mixture: Floats, sources: Sequence[int], index: int) -> Floats:
+    """Return some sources' samples [len(sources), C, length] in a segment, from its folded mixture [C, length]."""
+    stems = [segment.model.active[source] for source in sources]
     samples = estimate(segment.model, mixture, stems)
     if segment.waveform:
         add_waveform(samples, stems, segment.model, segment.waveform)

@@ -13,9 +13,9 @@ from iss_codec.codec.tools.posterior import invert, quadratic
 from iss_codec.support.arrays import Floats
 from iss_codec.support.jit import fast_leaf, subroutine
 
-LEAST = 0.02
+LEAST = 0.01
 """The share of its weight that loudness keeps where the mixture or the waveform gives it."""
-MASKED = 0.08
+MASKED = 0.03
 """A cell's loudness stops counting below this share of its masker."""
 UNHEARD = 0.05
 """The share of its weight that loudness keeps under the threshold, for listeners who turn a stem up."""

@@ -14,18 +14,22 @@ from iss_codec.codec.modes.ear.model import (
     LEVEL_DIVISIONS,
     MAX_LEVEL_OCTAVES,
     EarModel,
+    Zone,
     ZoneModel,
 )
 from iss_codec.codec.modes.ear.psychoacoustics import masking_curves
 from iss_codec.dsp.bands import covariances
 from iss_codec.support.arrays import Floats, Ints, energy
 
+LEAST_SHARE, BALANCE_EXPONENT = 1 / 6, 0.6
 HIDDEN_WORTH = 100.0
 """For each second, the energy above the stems' noise, in units of that noise, which pays for a hidden source."""
 
 
-def fit_ear_model(spectra: ZoneSpectra, levels: Floats, envelopes: Ints, steps: Floats, schedule: Schedule) -> EarModel:
-    """Fit a model for these coarsest steps. levels and steps: [J]; envelopes: [J, blocks]."""
+def fit_ear_model(
+    spectra: ZoneSpectra, levels: Floats, envelopes: Ints, steps: Floats, schedule: Schedule
+) -> tuple[EarModel, Floats]:
+    """Return a model for these coarsest steps, and factors [J] on them. levels, steps: [J]; envelopes: [J, blocks]."""
     active, zones = spectra.active, spectra.zones
     codes, all_curves = _level_codes(levels[active]), [masking_curves(zone) for zone in zones]
     levels = from_code(codes, LEVEL_DIVISIONS)
@@ -36,6 +40,11 @@ def fit_ear_model(spectra: ZoneSpectra, levels: Floats, envelopes: Ints, steps: 
         ]
         for zone, curves, coefficients in zip(zones, all_curves, spectra.stems, strict=True)
     ]
+    factors = np.ones(len(steps))
+    factors[active] = step_factors(targets, zones)
+    for own in targets:
+        for stem, factor in zip(own, factors[active], strict=True):
+            stem.water[:] *= factor * factor
     codes = np.append(codes, _add_hidden(targets, spectra, levels)).astype(np.int32)
     room = limits.most_entries(zones[0]) // (len(codes) * sum(map(limits.component_entries, zones)))
     schedule = replace(schedule, components=min(schedule.components, room))
@@ -43,7 +52,21 @@ def fit_ear_model(spectra: ZoneSpectra, levels: Floats, envelopes: Ints, steps: 
         ZoneModel(zone, curves, tuple(fit_log_factors(gather(own, zone), [each.angles for each in own], schedule)))
         for zone, curves, own in zip(zones, all_curves, targets, strict=True)
     )
-    return EarModel(len(steps), active, codes, envelopes[active], parts, spectra.equaliser)
+    return EarModel(len(steps), active, codes, envelopes[active], parts, spectra.equaliser, spectra.subbands), factors
+
+
+def step_factors(targets: list[list[SourceTargets]], zones: list[Zone]) -> Floats:
+    """Return a factor [A] on each stem's step, from the number of its coefficients that stand above the noise.
+
+    A finer step improves any stem about as much, but costs in proportion to that number. So a sparse stem gets one.
+    """
+    counts = np.zeros(len(targets[0]))
+    for own, zone in zip(targets, zones, strict=True):
+        shares = [
+            (np.maximum(stem.powers - stem.water, 0) / (stem.powers + stem.water)).sum(axis=(0, 2)) for stem in own
+        ]
+        counts += np.array(shares) @ np.diff(zone.edges)
+    return ((counts + 1) / (counts.mean() + 1) * (1 - LEAST_SHARE) + LEAST_SHARE) ** BALANCE_EXPONENT
 
 
 def _level_codes(levels: Floats) -> Ints:

@@ -15,7 +15,7 @@ from iss_codec.codec.tools.quantiser import WATER_LEVEL
 from iss_codec.dsp.bands import covariances
 from iss_codec.support.arrays import Floats, Ints
 
-FAINTEST = 10 ** (-55 / 10)
+FAINTEST = 10 ** (-70 / 10)
 """The power, over a stem's squared level, down to which the model follows it. Noise under this is not heard."""
 
 
