@@ -26,15 +26,16 @@ def encode(
     profile: str = "default",
     effort: int = DEFAULT_EFFORT,
     tune: str = TUNINGS[0],
+    quality: float | None = None,
 ) -> Encoded:
     """Return the side information for stems by name. The mixture is their sum unless one is given.
 
-    `bitrate` is a ceiling in kbit/s over all stems (8 for each by default); `sdr` asks instead for at least that many
-    dB on each stem. `weights` favour stems by name. `tune` spends a bitrate on what is heard ("ear") or on the mean
-    SDR ("sdr"). Stems are lined up with the mixture and brought to its length and channels, or else to the longest
-    and widest among them. The result's `notes` say what was found and changed.
+    `bitrate` is a ceiling in kbit/s over all stems (8 for each by default). `quality`, from 0 to 10, asks instead for
+    how the stems sound, and `sdr` for at least that many dB on each. `weights` favour stems by name. `tune` spends a
+    bitrate on what is heard ("ear") or on the mean SDR ("sdr"). Stems are lined up with the mixture and brought to its
+    length and channels, or else to the longest and widest among them. The result's `notes` say what was changed.
     """
-    settings = Settings(bitrate, sdr, dict(weights or {}), profile, effort, tune)
+    settings = Settings(bitrate, sdr, dict(weights or {}), profile, effort, tune, quality)
     if not isinstance(stems, Mapping) or not 1 <= len(stems) <= MAX_STEMS:
         raise IssError(f"the stems must be a mapping of 1 to {MAX_STEMS} names to arrays")
     check_names(stems)

@@ -6,6 +6,7 @@ sum of the stems is written beside the output as <output>.mixture.wav. The stems
 folder's submixes and old takes are left out. Files named one by one are always stems.
 
   iss encode stems/ -o song.iss
+  iss encode stems/ --quality 8 -o song.iss
   iss encode delivery.zip --dry-run
   iss encode drums.wav bass.wav vocals.wav --mixture master.flac --sdr 30 -o song.iss
   iss encode stems/ --bitrate 16 --weight vocals=4 -o song.iss
@@ -49,6 +50,12 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
         metavar="KBPS",
         help=f"a ceiling on the file's kbit/s over all stems (default: {DEFAULT_KBPS_PER_STEM:g} for each stem)",
     )
+    goal.add_argument(
+        "--quality",
+        type=float,
+        metavar="Q",
+        help="from 0 to 10, at whatever rate the song needs: 3 for karaoke, 5 for practice, 8 and up for production",
+    )
     goal.add_argument("--sdr", type=float, metavar="DB", help="give every audible stem at least this SDR")
     parser.add_argument(
         "--weight", action="append", default=[], metavar="STEM=N", help="count a stem's quality N times, as in vocals=4"
@@ -68,7 +75,7 @@ def add_settings(parser: argparse.ArgumentParser) -> None:
 
 def settings_from(args: argparse.Namespace) -> Settings:
     weights = parse_pairs(args.weight, "--weight", "vocals=4")
-    return Settings(args.bitrate, args.sdr, weights, args.profile, args.effort, args.tune)
+    return Settings(args.bitrate, args.sdr, weights, args.profile, args.effort, args.tune, args.quality)
 
 
 def run(args: argparse.Namespace) -> None:

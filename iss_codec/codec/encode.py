@@ -63,6 +63,8 @@ def encode_song(
         task = _check_budget(task, settings)
         if not task.audible.any():
             data, sdr = _write_and_measure(task, task.minimal)
+        elif task.quality is not None:
+            data, sdr = _write_and_measure(task, EAR.encode(task))
         elif task.targets is not None:
             data, sdr = _at_targets(task, task.targets, PAPER if settings.profile == "paper" else SDR)
         else:
@@ -80,7 +82,7 @@ def prepare_task(
     settings: Settings,
     progress: Progress,
 ) -> Task:
-    """Fingerprint the mixture, measure the stems' levels, and turn the settings into a budget or targets."""
+    """Fingerprint the mixture, measure the stems' levels, and turn the settings into a goal."""
     rate, channels, length = stems[0].rate, stems[0].channels, stems[0].length
     weights = np.ones(len(names))
     for name, weight in settings.weights.items():
@@ -93,7 +95,9 @@ def prepare_task(
     header = Header(rate, channels, length, _segment_length(stems), tuple(names), tuple(colours), mark)
     levels = measure_levels(stems, header, progress)
     task = Task(header, stems, mixture, levels, weights, budget, None, settings.effort, progress)
-    if settings.sdr is not None:
+    if settings.quality is not None:
+        task = replace(task, budget=None, quality=settings.quality)
+    elif settings.sdr is not None:
         task = replace(task, budget=None, targets=settings.sdr + 10 * np.log10(np.maximum(weights, 1)))
     return replace(task, minimal=minimal_payloads(task))
 

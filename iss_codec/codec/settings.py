@@ -12,13 +12,14 @@ TUNINGS = ("ear", "sdr")
 DEFAULT_KBPS_PER_STEM = 8.0
 DEFAULT_EFFORT = 2
 MAX_EFFORT = 4
+MAX_QUALITY = 10.0
 MAX_SDR = 90.0
 MAX_WEIGHT = 1000.0
 
 
 @dataclass(frozen=True)
 class Settings:
-    """`bitrate` is a ceiling in kbit/s over all stems; `sdr` is a floor in dB for each. At most one is given."""
+    """At most one goal is given: a ceiling `bitrate` in kbit/s over all stems, a floor `sdr` in dB, or a `quality`."""
 
     bitrate: float | None = None
     sdr: float | None = None
@@ -26,10 +27,15 @@ class Settings:
     profile: str = "default"
     effort: int = DEFAULT_EFFORT
     tune: str = TUNINGS[0]
+    quality: float | None = None
 
     def __post_init__(self) -> None:
         if self.bitrate is not None and self.sdr is not None:
             raise IssError("both a bitrate and an SDR are given; give one")
+        if self.quality is not None and (self.bitrate is not None or self.sdr is not None):
+            raise IssError(f"both a quality and {'a bitrate' if self.sdr is None else 'an SDR'} are given; give one")
+        if self.quality is not None and not (_is_within(self.quality, -1, MAX_QUALITY) and self.quality >= 0):
+            raise IssError(f"the quality is {self.quality!r}; give a number from 0 to {MAX_QUALITY:g}")
         if self.bitrate is not None and not _is_within(self.bitrate, 0, math.inf):
             raise IssError(f"the bitrate is {self.bitrate!r}; give a number of kbit/s above 0")
         if self.sdr is not None and not _is_within(self.sdr, -math.inf, MAX_SDR):
@@ -43,6 +49,10 @@ class Settings:
             raise IssError(f"there is no tuning {self.tune!r}; choose {' or '.join(TUNINGS)}")
         if not (isinstance(self.effort, Integral) and 0 <= self.effort <= MAX_EFFORT):
             raise IssError(f"the effort is {self.effort!r}; give a whole number from 0 to {MAX_EFFORT}")
+        if self.quality is not None and not self.for_ear:
+            raise IssError(
+                "a quality is one of hearing, which the SDR tuning and the paper profile ignore; give a bitrate"
+            )
 
     @property
     def for_ear(self) -> bool:

@@ -19,7 +19,7 @@ INAUDIBLE = 1e-10
 
 @dataclass(frozen=True)
 class Task:
-    """A song, its levels, and what to reach: at most `budget` bytes in the file, or `targets` dB on each stem."""
+    """A song, its levels, and one goal: at most `budget` bytes, `targets` dB on each stem, or a `quality`."""
 
     header: Header
     stems: Sequence[Signal]
@@ -30,6 +30,7 @@ class Task:
     targets: Floats | None  # [J]
     effort: int
     progress: Progress
+    quality: float | None = None
     minimal: Sequence[bytes] = ()  # the smallest payload of each segment
 
     @property

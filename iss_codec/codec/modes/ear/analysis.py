@@ -8,6 +8,7 @@ from iss_codec.codec.format.grid import Subband
 from iss_codec.codec.modes.ear.block_switching import choose_blocks
 from iss_codec.codec.modes.ear.filterbank import split, split_subband
 from iss_codec.codec.modes.ear.model import (
+    EarModel,
     Zone,
     equaliser_grid,
 )
@@ -41,12 +42,18 @@ def analyse(
     return _with_mixture(audio, zones, subbands, list(split(audio.stems[audio.active], zones, subbands)), equaliser)
 
 
-def choose_and_analyse(audio: SegmentAudio, levels: Floats) -> ZoneSpectra:
+def analyse_again(audio: SegmentAudio, model: EarModel) -> ZoneSpectra:
+    return analyse(audio, [part.zone for part in model.zones], model.subbands, model.equaliser)
+
+
+def choose_and_analyse(audio: SegmentAudio, levels: Floats, coarseness: float) -> ZoneSpectra:
     """Choose the kind of each block, the zones' bands, and an equaliser if the mixture needs one. levels: [J]."""
     segment, subbands, stems = audio.grid(limits.MAX_HOP, 1), [], []
     samples = audio.stems if len(audio.active) == len(audio.stems) else audio.stems[audio.active]
-    for subband in plan_subbands(segment):
-        subbands.append(replace(subband, is_short=choose_blocks(samples, levels[audio.active], subband, segment.rate)))
+    for subband in plan_subbands(segment, coarseness):
+        subbands.append(
+            replace(subband, is_short=choose_blocks(samples, levels[audio.active], subband, segment.rate, coarseness))
+        )
         spectra, samples = split_subband(samples, subbands[-1])
         stems += spectra
     equaliser, step = None, EQUALISER_STEP * float(levels[audio.active].max())
@@ -54,7 +61,9 @@ def choose_and_analyse(audio: SegmentAudio, levels: Floats) -> ZoneSpectra:
         hop = equaliser_grid(segment, subbands).hop
         mixed, summed = (lapped.analyse_both(samples, hop) for samples in (audio.mixture, total))
         equaliser = equaliser_fit.fit_equaliser(mixed, summed, step, segment.rate)
-    return _with_mixture(audio, plan_zones(segment, subbands, len(audio.active) + 1), subbands, stems, equaliser)
+    return _with_mixture(
+        audio, plan_zones(segment, subbands, len(audio.active) + 1, coarseness), subbands, stems, equaliser
+    )
 
 
 def _with_mixture(

@@ -12,10 +12,11 @@ FLOOR_DB = -45.0
 BIAS = 0.05
 """In nats for each coefficient and each halving of the hop: short frames need a larger model."""
 LEAST_GAIN = 3.0
-"""What the rarer kind of block must save in a segment, in nats x blocks, to pay for a zone of its own."""
+"""What the rarer kind of block must save in a segment, in nats x blocks, to pay for a zone of its own. It
+grows as the rate falls."""
 
 
-def choose_blocks(stems: Floats, levels: Floats, subband: Subband, rate: int) -> Bools:
+def choose_blocks(stems: Floats, levels: Floats, subband: Subband, rate: int, coarseness: float) -> Bools:
     """Return which blocks are cheaper as short frames, for the subband's signals [A, C, n] with these levels [A].
 
     All stems share the frames, so each has a vote. Its stronger of mid and side stands for it.
@@ -27,7 +28,7 @@ def choose_blocks(stems: Floats, levels: Floats, subband: Subband, rate: int) ->
         costs += [_sparsity_costs(signal, hop, subband, rate) for hop in subband.hops]
     savings = (costs[0] - costs[1]) / len(stems) - BIAS * np.log2(subband.hops[0] / subband.hops[1])
     for sign in (1, -1):
-        if np.maximum(sign * savings, 0).sum() < LEAST_GAIN:
+        if np.maximum(sign * savings, 0).sum() < LEAST_GAIN * max(coarseness, 1) ** 0.7:
             return np.full(len(savings), savings.sum() > 0)
     return savings > 0
 

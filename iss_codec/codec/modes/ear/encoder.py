@@ -1,23 +1,19 @@
-"""The ear mode's encoder. It works on the zones' coefficients, so nothing is synthesised.
+"""The ear mode's encoder. `EarEncoder._encode_segment` is the chain for one segment.
 
 An error that is equally audible costs every stem the same. A stem's step is then in proportion to its level, over the
-root of its weight, and a single factor sets the rate.
+root of its weight, and a single factor sets the rate. `coarseness` is a step over the one at the default rate.
 """
 
 import numpy as np
 
 from iss_codec.codec.format.grid import ENVELOPE_BLOCK
 from iss_codec.codec.format.scale import ENVELOPE_DIVISIONS, STEP_DIVISIONS, from_code, to_code
-from iss_codec.codec.modes.ear.analysis import ZoneSpectra, analyse, choose_and_analyse
-from iss_codec.codec.modes.ear.fit.band_gains import choose_band_gains, gain_grid
+from iss_codec.codec.modes.ear.analysis import ZoneSpectra, analyse_again, choose_and_analyse
+from iss_codec.codec.modes.ear.fit.band_gains import COARSEST, choose_band_gains, gain_grid
 from iss_codec.codec.modes.ear.fit.factors import Schedule
-from iss_codec.codec.modes.ear.fit.model import fit_ear_model
+from iss_codec.codec.modes.ear.fit.model import FittedModel, fit_ear_model
 from iss_codec.codec.modes.ear.masking import zone_posterior
-from iss_codec.codec.modes.ear.model import (
-    LEVEL_DIVISIONS,
-    MAX_STEP_OCTAVES,
-    EarModel,
-)
+from iss_codec.codec.modes.ear.model import LEVEL_DIVISIONS, MAX_STEP_OCTAVES, EarModel
 from iss_codec.codec.modes.ear.syntax import sent_part, write_ear_payload
 from iss_codec.codec.modes.ear.synthesis import add_estimates, reconstruct
 from iss_codec.codec.rate.budget import fit_budget
@@ -36,16 +32,26 @@ from iss_codec.support.arrays import Floats
 SCHEDULES = (Schedule(2, 1, 1), Schedule(4, 2, 1), Schedule(8, 4, 3), Schedule(12, 6, 4), Schedule(16, 10, 6))
 """By effort."""
 CUTOFF = 9
-NOISE_LEVEL = 13
-FIRST_STEP = 2.7
-"""Over a stem's level, at 8 kbit/s. Only the search's start depends on it."""
+NOISE_LEVEL = 14
+USUAL_STEP = 2.7
+"""Over a stem's level, at about 8 kbit/s."""
 LOAD_EXPONENT = 0.25
 """A block's bits follow about this power of its energy."""
 
 
 def encode(task: Task) -> list[bytes]:
     """Return a payload for each segment."""
-    return fit_budget(EarEncoder(task))
+    encoder = EarEncoder(task)
+    if task.quality is None:
+        return fit_budget(encoder)
+    steps = encoder.bounded(encoder.steps_at(quality_coarseness(task.quality)))
+    encoder.code(dict.fromkeys(range(task.header.segments), steps), "coding")
+    return encoder.payloads()
+
+
+def quality_coarseness(quality: float) -> float:
+    """Each unit of quality takes 3.6 dB off the step, and 3 gives about the default rate."""
+    return 2.0 ** (2.2 - 0.6 * quality)
 
 
 class EarEncoder(RateControlState):
@@ -53,45 +59,52 @@ class EarEncoder(RateControlState):
         super().__init__(task)
         samples = min(LEVEL_BLOCK, task.header.length) * task.header.channels
         self.rms = np.maximum(np.sqrt(usual_level(task.levels)[:, 0] / samples), QUIETEST)
-        self._kbps_per_stem = task.header.kbps(task.budget or 0) / task.audible.sum()
         usual = np.where(task.audible, usual_level(task.levels)[:, 0], np.inf)[:, None]
         self.loads = task.by_segment((task.levels / usual) ** LOAD_EXPONENT).sum(axis=0)
-        self._models: dict[int, tuple[EarModel, Floats]] = {}
+        self._fitted: dict[int, FittedModel] = {}
+
+    def steps_at(self, coarseness: float) -> Floats:
+        return self.rms * USUAL_STEP * coarseness / np.sqrt(self.task.weights)
 
     def first_guess(self, bits: float) -> tuple[Floats, float]:
-        step = FIRST_STEP * (self._kbps_per_stem / 8) ** -0.8 * 0.5**bits
-        return self.rms * step / np.sqrt(self.task.weights), 1.3 / (1 + 2 * bits)
+        kbps_per_stem = self.task.header.kbps(self.task.budget or 0) / self.task.audible.sum()
+        return self.steps_at(1.3 * (kbps_per_stem / 8) ** -0.9 * 0.5**bits), 1.1 / (1 + 2 * bits)
 
     def _fit_and_code(self, index: int, steps: Floats, rough: bool) -> bytes:
         return self._encode_segment(index, steps, None)
 
     def _code_again(self, index: int, steps: Floats) -> bytes:
-        return self._encode_segment(index, steps, self._models.get(index))
+        return self._encode_segment(index, steps, self._fitted.get(index))
 
-    def _encode_segment(self, index: int, steps: Floats, fit: tuple[EarModel, Floats] | None) -> bytes:
+    def _encode_segment(self, index: int, steps: Floats, fitted: FittedModel | None) -> bytes:
         """Return a segment's payload at these coarsest steps [J], with this model or a new one."""
-        audio = self.task.segment_audio(index)
-        if not audio.active:
-            return self.task.minimal[index]
-        gates = tuple(gate for stem in audio.active for gate in silence_gates(audio, stem, self._most_silences))
-        header, active, grid = audio.header, audio.active, gain_grid(audio.header.rate)
-        true_powers = band_powers(unfold_ends(audio.stems, header, index), *grid)[active]
-        if fit:
-            spectra = analyse(audio, [part.zone for part in fit[0].zones], fit[0].subbands, fit[0].equaliser)
-        else:
-            spectra = choose_and_analyse(audio, self.rms)
+        task, audio = self.task, self.task.segment_audio(index)
+        if not (active := audio.active):
+            return task.minimal[index]
+        coarseness = float(np.median((steps / self.rms)[active])) / USUAL_STEP
+        gates = tuple(gate for stem in active for gate in silence_gates(audio, stem, self._most_silences))
+        grid = gain_grid(task.header.rate, coarseness)
+        true_powers = band_powers(unfold_ends(audio.stems, task.header, index), *grid)[active]
+        spectra = analyse_again(audio, fitted.model) if fitted else choose_and_analyse(audio, self.rms, coarseness)
         del audio  # Frees the samples before the fit.
-        envelopes, schedule = self._envelopes_of(index), SCHEDULES[self.task.effort]
-        model, factors = self._models[index] = fit or fit_ear_model(spectra, self.rms, envelopes, steps, schedule)
-        waveform = quantise_errors(spectra, model, steps * factors)
-        decoded = unfold_ends(reconstruct(model, waveform, spectra.mixtures, range(len(active)), index), header, index)
-        blocks = (np.arange(true_powers.shape[2]) * grid[0] - OVERLAP).clip(
-            0, decoded.shape[-1] - 2 * OVERLAP - 1
-        ) // ENVELOPE_BLOCK
-        levels = self.rms[active, None] * from_code(model.envelopes, ENVELOPE_DIVISIONS)[:, blocks]
-        coarseness = (steps / self.rms)[active] / FIRST_STEP
-        band_gains = choose_band_gains(true_powers, band_powers(decoded, *grid), levels, coarseness, header.rate)
+        if not fitted:
+            asked = None if task.quality is None else quality_coarseness(task.quality)
+            fitted = fit_ear_model(spectra, self.rms, self._envelopes_of(index), steps, SCHEDULES[task.effort], asked)
+        self._fitted[index], model = fitted, fitted.model
+        waveform, band_gains = quantise_errors(spectra, model, steps * fitted.step_factors), None
+        if coarseness < COARSEST:
+            decoded = reconstruct(model, waveform, spectra.mixtures, range(len(active)), index)
+            powers = band_powers(unfold_ends(decoded, task.header, index), *grid)
+            levels = self.rms[active, None] * _envelopes_by_frame(model, powers.shape[2], grid.hop)
+            own = (steps / self.rms)[active] / USUAL_STEP * fitted.quality_factor
+            band_gains = choose_band_gains(true_powers, powers, levels, own, grid, task.header.rate)
         return write_ear_payload(Segment(model, waveform, gates, choose_shares(steps), band_gains))
+
+
+def _envelopes_by_frame(model: EarModel, frames: int, hop: int) -> Floats:
+    """Return the stems' envelopes [A, T] at the centres of the band gains' frames."""
+    blocks = ((np.arange(frames) * hop - OVERLAP) // ENVELOPE_BLOCK).clip(0, model.envelopes.shape[1] - 1)
+    return from_code(model.envelopes, ENVELOPE_DIVISIONS)[:, blocks]
 
 
 def quantise_errors(spectra: ZoneSpectra, model: EarModel, steps: Floats, cutoff: int = CUTOFF) -> Waveform:

@@ -20,10 +20,13 @@ USUAL_RATE = 44100
 SPLIT_HZ = 2756.0
 HOPS = (1024, 128), (2048, 512)
 """Long and short, at the usual rate, above and below the split. The ear resolves pitch at the bottom and time on top."""
+LOW_RATE, LOW_RATE_HOPS = 6.0, ((512, 128), (1024, 256))
+"""From this coarseness, near 1 kbit/s, band gains no longer mend what long windows smear."""
 DENSITY, DENSITY_EXPONENT, TOP_DENSITY = 2.4, 0.8, 0.7
 """Bands to an ERB: DENSITY (hop / 512)^DENSITY_EXPONENT, and TOP_DENSITY times that above the split."""
+THINNING = 0.35
+"""Above a coarseness of 1, the density falls with this power of it."""
 SENSITIVITY, CORNER_HZ, SLOPE = 120.0, 400.0, 1.3
-LOUDNESS = 0.5
 TOP_HZ = 18000.0
 THRESHOLD_DB = {40: -10.0, 200: -27.0, 1500: -30.0, 4000: -43.0, 12000: -43.0, 17000: -33.0, 21000: -3.0}
 """By Hz, the white noise that is just heard beside a stem's usual level, when the stem plays at a moderate volume."""
@@ -34,22 +37,24 @@ def scaled_hop(hop: int, rate: int) -> int:
     return max(round(hop * 2.0 ** round(math.log2(rate / USUAL_RATE))), limits.MIN_HOP)
 
 
-def plan_subbands(segment: Grid) -> list[Subband]:
+def plan_subbands(segment: Grid, coarseness: float) -> list[Subband]:
     """Return the subbands from the top down, with long blocks throughout."""
     shift = max(round(math.log2(segment.rate / 2 / SPLIT_HZ)), 1)
-    hops = [(scaled_hop(long, segment.rate), scaled_hop(short, segment.rate)) for long, short in HOPS]
+    usual = HOPS if coarseness < LOW_RATE else LOW_RATE_HOPS
+    hops = [(scaled_hop(long, segment.rate), scaled_hop(short, segment.rate)) for long, short in usual]
     padded = -(-segment.length // max(hops)[0]) * max(hops)[0]
     shifts = (0, shift), (shift, 0)
     return [Subband(*own, pair, np.zeros(padded // pair[0], np.bool_)) for own, pair in zip(shifts, hops, strict=True)]
 
 
-def plan_zones(segment: Grid, subbands: Sequence[Subband], sources: int) -> list[Zone]:
+def plan_zones(segment: Grid, subbands: Sequence[Subband], sources: int, coarseness: float) -> list[Zone]:
     """Return the zones with their bands. Bands are given up if the format's limit asks."""
     zones = []
     for zone in subband_zones(segment, subbands):
         density = (
             DENSITY * (zone.hop / zone.rate * USUAL_RATE / 512) ** DENSITY_EXPONENT * (TOP_DENSITY if zone.first else 1)
         )
+        density *= max(coarseness, 1) ** -THINNING
         low, high = (ERB_CORNER_HZ + edge * zone.rate / (2 * zone.hop) for edge in (zone.first, zone.stop))
         zones.append(replace(zone, bands=min(round(density * math.log(high / low) / 0.108), zone.bands, 256)))
     share = min(limits.MAX_CELLS / limits.zone_cells(zones, sources), 1)
@@ -74,5 +79,5 @@ def masking_curves(zone: Zone) -> MaskingCurves:
 
 
 def cell_samples(zone: Zone) -> Floats:
-    """Return how many values the ear averages in each band: its filter's width times 12 ms, and at least 1/2."""
-    return LOUDNESS * np.maximum(0.108 * (centres(zone) + ERB_CORNER_HZ) * 0.012, 0.5)
+    """Return the weight of loudness in each band: the values in an auditory filter's width times 6 ms, at least 1/4."""
+    return np.maximum(0.108 * (centres(zone) + ERB_CORNER_HZ) * 0.006, 0.25)

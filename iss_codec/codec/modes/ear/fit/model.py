@@ -1,6 +1,7 @@
 """Fitting a segment's whole model: the sources' levels, a hidden source if it pays, and each zone's log factors."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,28 +9,41 @@ from iss_codec.codec.format import limits
 from iss_codec.codec.format.grid import envelope_gains
 from iss_codec.codec.format.scale import from_code, to_code
 from iss_codec.codec.modes.ear.analysis import ZoneSpectra
+from iss_codec.codec.modes.ear.fit.allocation import quality_factor, stem_factors
 from iss_codec.codec.modes.ear.fit.factors import Schedule, fit_log_factors
 from iss_codec.codec.modes.ear.fit.targets import SourceTargets, gather, hidden_targets, noise_power, stem_targets
 from iss_codec.codec.modes.ear.model import (
     LEVEL_DIVISIONS,
     MAX_LEVEL_OCTAVES,
     EarModel,
-    Zone,
     ZoneModel,
 )
 from iss_codec.codec.modes.ear.psychoacoustics import masking_curves
 from iss_codec.dsp.bands import covariances
 from iss_codec.support.arrays import Floats, Ints, energy
 
-LEAST_SHARE, BALANCE_EXPONENT = 1 / 6, 0.6
 HIDDEN_WORTH = 100.0
 """For each second, the energy above the stems' noise, in units of that noise, which pays for a hidden source."""
 
 
+class FittedModel(NamedTuple):
+    model: EarModel
+    step_factors: Floats  # [J] on the steps that were asked for, to give those that the model is fitted to
+    quality_factor: float  # the part of those that all stems share
+
+
 def fit_ear_model(
-    spectra: ZoneSpectra, levels: Floats, envelopes: Ints, steps: Floats, schedule: Schedule
-) -> tuple[EarModel, Floats]:
-    """Return a model for these coarsest steps, and factors [J] on them. levels, steps: [J]; envelopes: [J, blocks]."""
+    spectra: ZoneSpectra,
+    levels: Floats,
+    envelopes: Ints,
+    steps: Floats,
+    schedule: Schedule,
+    coarseness: float | None = None,
+) -> FittedModel:
+    """Fit a model for about these coarsest steps. levels, steps: [J]; envelopes: [J, blocks].
+
+    With a coarseness, which is that of the steps, they are moved so that the quality is that of a typical song.
+    """
     active, zones = spectra.active, spectra.zones
     codes, all_curves = _level_codes(levels[active]), [masking_curves(zone) for zone in zones]
     levels = from_code(codes, LEVEL_DIVISIONS)
@@ -41,7 +55,9 @@ def fit_ear_model(
         for zone, curves, coefficients in zip(zones, all_curves, spectra.stems, strict=True)
     ]
     factors = np.ones(len(steps))
-    factors[active] = step_factors(targets, zones)
+    factors[active] = stem_factors(targets, zones)
+    common = 1.0 if coarseness is None else quality_factor(targets, zones, factors[active] / coarseness)
+    factors *= common
     for own in targets:
         for stem, factor in zip(own, factors[active], strict=True):
             stem.water[:] *= factor * factor
@@ -52,21 +68,8 @@ def fit_ear_model(
         ZoneModel(zone, curves, tuple(fit_log_factors(gather(own, zone), [each.angles for each in own], schedule)))
         for zone, curves, own in zip(zones, all_curves, targets, strict=True)
     )
-    return EarModel(len(steps), active, codes, envelopes[active], parts, spectra.equaliser, spectra.subbands), factors
-
-
-def step_factors(targets: list[list[SourceTargets]], zones: list[Zone]) -> Floats:
-    """Return a factor [A] on each stem's step, from the number of its coefficients that stand above the noise.
-
-    A finer step improves any stem about as much, but costs in proportion to that number. So a sparse stem gets one.
-    """
-    counts = np.zeros(len(targets[0]))
-    for own, zone in zip(targets, zones, strict=True):
-        shares = [
-            (np.maximum(stem.powers - stem.water, 0) / (stem.powers + stem.water)).sum(axis=(0, 2)) for stem in own
-        ]
-        counts += np.array(shares) @ np.diff(zone.edges)
-    return ((counts + 1) / (counts.mean() + 1) * (1 - LEAST_SHARE) + LEAST_SHARE) ** BALANCE_EXPONENT
+    model = EarModel(len(steps), active, codes, envelopes[active], parts, spectra.equaliser, spectra.subbands)
+    return FittedModel(model, factors, common)
 
 
 def _level_codes(levels: Floats) -> Ints:
