@@ -56,7 +56,7 @@ def find_posterior(
     frames, count, bands = variances.shape
     cells = frames, bands, count
     found = np.zeros(variances.shape), np.zeros(cells, np.uint8), np.zeros((*cells, 3)), np.zeros(cells[:2], np.uint8)
-    _order_axes(variances, channels, least, axes, steps, *found, np.empty((5, count)))
+    _order_axes(variances, channels, least, axes, steps, *found, np.empty((4, count, bands)), np.empty((16, bands)))
     return Posterior(edges, variances, axes, steps, *found)
 
 
@@ -75,6 +75,14 @@ def quadratic(xx: float, xy: float, yy: float, x: float, y: float) -> float:
     return x * (xx * x + xy * y) + y * (xy * x + yy * y)
 
 
+@subroutine
+def accumulate(matrices: Floats, f: int, weight: float, x: float, y: float) -> None:
+    """Add weight (x, y)^T (x, y) to the symmetric matrix of band f, among matrices [3, F]."""
+    matrices[0, f] += weight * x * x
+    matrices[1, f] += weight * x * y
+    matrices[2, f] += weight * y * y
+
+
 @leaf
 def _order_axes(
     variances: Floats,
@@ -86,7 +94,8 @@ def _order_axes(
     order: Ints,
     vectors: Floats,
     coded: Ints,
-    scratch: Floats,
+    by_axis: Floats,
+    by_band: Floats,
 ) -> None:
     """Order the axes of every cell greedily, and find each coefficient's standard deviation.
 
@@ -94,54 +103,63 @@ def _order_axes(
     v (1 + a . pull). With H = sum_used v_i a_i a_i^T and the mixture's covariance M, its variance is
     norm^2 (v_k + pull^T H pull - r^T M^-1 r), where r = v_k a_k - H pull.
 
-    The unused axes stay packed at the front of the scratch rows. Among equal merits the lowest axis wins.
+    Among equal merits the lowest axis wins. A frame's bands go through each step together, so that the loops vectorise.
     """
     frames, count, bands = variances.shape
-    _, _, step_bands = steps.shape
-    v, x, y, names, merits = scratch[0], scratch[1], scratch[2], scratch[3], scratch[4]
+    v, x, y, penalties = by_axis[0], by_axis[1], by_axis[2], by_axis[3]
+    m, g, h, inverse = by_band[0:3], by_band[3:6], by_band[6:9], by_band[9:12]
+    largest, best, chosen, merits = by_band[12], by_band[13], by_band[14], by_band[15]
     for t in range(frames):
+        for row in range(15):
+            for f in range(bands):
+                by_band[row, f] = 0.0
+        for k in range(count):
+            for f in range(bands):
+                step, penalties[k, f] = steps[t, k, f if steps.shape[2] > 1 else 0], 0.0
+                v[k, f], x[k, f], y[k, f] = (
+                    variances[t, k, f] / (step * step),
+                    step * axes[k, 0, f],
+                    step * axes[k, 1, f],
+                )
+            for f in range(bands):
+                accumulate(m, f, v[k, f], x[k, f], y[k, f])
+                largest[f] = max(largest[f], v[k, f])
         for f in range(bands):
-            mxx = mxy = myy = largest = 0.0
+            m[0, f], m[1, f], m[2, f] = invert(m[0, f], m[1, f], m[2, f])
+        for place in range(count):
+            for f in range(bands):
+                best[f] = -np.inf
+            if place >= channels:
+                for f in range(bands):
+                    inverse[0, f], inverse[1, f], inverse[2, f] = invert(g[0, f], g[1, f], g[2, f])
             for k in range(count):
-                step = steps[t, k, f if step_bands > 1 else 0]
-                v[k] = variances[t, k, f] / (step * step)
-                x[k], y[k] = step * axes[k, 0, f], step * axes[k, 1, f]
-                mxx, mxy, myy = mxx + v[k] * x[k] * x[k], mxy + v[k] * x[k] * y[k], myy + v[k] * y[k] * y[k]
-                largest = max(largest, v[k])
-                names[k] = k
-            if largest < least:
-                continue
-            mxx, mxy, myy = invert(mxx, mxy, myy)
-            gxx = gxy = gyy = hxx = hxy = hyy = ixx = ixy = iyy = 0.0
-            xk = yk = 0.0
-            for place in range(count):
-                left = count - place
                 if place >= channels:
-                    ixx, ixy, iyy = invert(gxx, gxy, gyy)
-                    for n in range(left):
-                        merits[n] = v[n] * (1.0 + quadratic(ixx, ixy, iyy, x[n], y[n]))
-                else:
-                    for n in range(left):
-                        cross = x[n] * yk - y[n] * xk
-                        merits[n] = v[n] * (cross * cross if place else x[n] * x[n] + y[n] * y[n])
-                chosen, best = np.uint64(0), -np.inf
-                for n in range(left):
-                    if merits[n] > best or (merits[n] == best and names[n] < names[chosen]):
-                        chosen, best = np.uint64(n), merits[n]
-                axis, last = np.uint64(names[chosen]), np.uint64(left - 1)
-                vk, xk, yk = v[chosen], x[chosen], y[chosen]
-                names[chosen], v[chosen], x[chosen], y[chosen] = names[last], v[last], x[last], y[last]
-                order[t, f, place] = axis
+                    for f in range(bands):
+                        merits[f] = 1.0 + quadratic(inverse[0, f], inverse[1, f], inverse[2, f], x[k, f], y[k, f])
+                else:  # `inverse` holds the first pivot's column.
+                    for f in range(bands):
+                        cross = x[k, f] * inverse[1, f] - y[k, f] * inverse[0, f]
+                        merits[f] = cross * cross if place else x[k, f] * x[k, f] + y[k, f] * y[k, f]
+                for f in range(bands):
+                    merit, leader, lead = v[k, f] * merits[f] + penalties[k, f], chosen[f], best[f]
+                    chosen[f] = leader + (merit > lead) * (k - leader)
+                    best[f] = max(lead, merit)
+            for f in range(bands):
+                if largest[f] < least:
+                    continue
+                axis = np.uint64(np.int32(chosen[f]))
+                vk, xk, yk, penalties[axis, f], order[t, f, place] = v[axis, f], x[axis, f], y[axis, f], -np.inf, axis
                 if place >= channels:
-                    px, py = ixx * xk + ixy * yk, ixy * xk + iyy * yk
+                    px, py = inverse[0, f] * xk + inverse[1, f] * yk, inverse[1, f] * xk + inverse[2, f] * yk
                     squared_norm = 1.0 / (1.0 + (px * xk + py * yk))
-                    hx, hy = hxx * px + hxy * py, hxy * px + hyy * py
-                    explained = quadratic(mxx, mxy, myy, vk * xk - hx, vk * yk - hy)
+                    hx, hy = h[0, f] * px + h[1, f] * py, h[1, f] * px + h[2, f] * py
+                    explained = quadratic(m[0, f], m[1, f], m[2, f], vk * xk - hx, vk * yk - hy)
                     variance = squared_norm * (vk + (px * hx + py * hy) - explained)
                     vectors[t, f, place, 0], vectors[t, f, place, 1] = px, py
                     vectors[t, f, place, 2] = np.sqrt(squared_norm)
                     if variance >= least:
-                        deviations[t, axis, f] = np.sqrt(variance)
-                        coded[t, f] = 1
-                gxx, gxy, gyy = gxx + xk * xk, gxy + xk * yk, gyy + yk * yk
-                hxx, hxy, hyy = hxx + vk * xk * xk, hxy + vk * xk * yk, hyy + vk * yk * yk
+                        deviations[t, axis, f], coded[t, f] = np.sqrt(variance), 1
+                else:
+                    inverse[0, f], inverse[1, f] = xk, yk
+                accumulate(g, f, 1.0, xk, yk)
+                accumulate(h, f, vk, xk, yk)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from iss_codec.codec.tools.posterior import invert
+from iss_codec.codec.tools.posterior import accumulate, invert
 from iss_codec.support.arrays import Floats, Ints
+from iss_codec.support.jit import fast_leaf
 
 
 def filter_gains(variances: Floats, axes: Floats, channels: int) -> Floats:
@@ -22,6 +23,46 @@ def filter_gains(variances: Floats, axes: Floats, channels: int) -> Floats:
         for row, column in np.ndindex(2, 2):
             out[:, row, column] = covariance[row] * inverse[column] + covariance[row + 1] * inverse[column + 1]
     return gains
+
+
+def add_estimates(spectra: Floats, mixture: Floats, variances: Floats, axes: Floats, edges: Ints) -> None:
+    """Add the first sources' Wiener estimates to spectra [S, C, T, bins], given the mixture's [C, T, bins].
+
+    This is `filter_gains` and `apply_gains` in one pass. The first band also takes the bins below it.
+    """
+    scratch = np.empty((3, len(edges) - 1)), np.empty((2, len(edges) - 1), np.float32)
+    _add_estimates(spectra, np.ascontiguousarray(mixture), variances, axes, np.append(0, edges[1:]), *scratch)
+
+
+@fast_leaf
+def _add_estimates(
+    out: Floats, mixture: Floats, variances: Floats, axes: Floats, edges: Ints, inverse: Floats, gains: Floats
+) -> None:
+    sources, channels, frames, _ = out.shape
+    bands, last = len(edges) - 1, channels - 1
+    for t in range(frames):
+        for f in range(bands):
+            inverse[0, f] = inverse[1, f] = inverse[2, f] = 0.0
+        for k in range(len(axes)):
+            for f in range(bands):
+                accumulate(inverse, f, variances[t, k, f], axes[k, 0, f], axes[k, 1, f])
+        for f in range(bands):
+            inverse[0, f], inverse[1, f], inverse[2, f] = invert(inverse[0, f], inverse[1, f], inverse[2, f])
+        for s in range(sources):
+            one, other = s * channels, s * channels + last
+            for c in range(channels):
+                for f in range(bands):
+                    a, b = variances[t, one, f] * axes[one, c, f], last * variances[t, other, f] * axes[other, c, f]
+                    x, y = a * axes[one, 0, f] + b * axes[other, 0, f], a * axes[one, 1, f] + b * axes[other, 1, f]
+                    gains[0, f], gains[1, f] = (
+                        x * inverse[0, f] + y * inverse[1, f],
+                        x * inverse[1, f] + y * inverse[2, f],
+                    )
+                row, left, right = out[s, c, t], mixture[0, t], mixture[last, t]
+                for f in range(bands):
+                    from_left, from_right = gains[0, f], gains[1, f]
+                    for n in range(np.uint64(edges[f]), np.uint64(edges[f + 1])):
+                        row[n] += from_left * left[n] + from_right * right[n]
 
 
 def apply_gains(gains: Floats, spectrum: Floats, edges: Ints) -> Floats:

@@ -15,7 +15,7 @@ from iss_codec.codec.modes.ear.fit.model import FittedModel, fit_ear_model
 from iss_codec.codec.modes.ear.masking import zone_posterior
 from iss_codec.codec.modes.ear.model import LEVEL_DIVISIONS, MAX_STEP_OCTAVES, EarModel
 from iss_codec.codec.modes.ear.syntax import sent_part, write_ear_payload
-from iss_codec.codec.modes.ear.synthesis import add_estimates, reconstruct
+from iss_codec.codec.modes.ear.synthesis import reconstruct
 from iss_codec.codec.rate.budget import fit_budget
 from iss_codec.codec.rate.levels import LEVEL_BLOCK, usual_level
 from iss_codec.codec.rate.state import QUIETEST, RateControlState
@@ -27,6 +27,7 @@ from iss_codec.codec.tools.gate_search import choose_shares, silence_gates
 from iss_codec.codec.tools.overlap import OVERLAP, unfold_ends
 from iss_codec.codec.tools.quantiser import quantise
 from iss_codec.codec.tools.waveform import Waveform
+from iss_codec.codec.tools.wiener import add_estimates
 from iss_codec.support.arrays import Floats
 
 SCHEDULES = (Schedule(2, 1, 1), Schedule(4, 2, 1), Schedule(8, 4, 3), Schedule(12, 6, 4), Schedule(16, 10, 6))
@@ -114,7 +115,7 @@ def quantise_errors(spectra: ZoneSpectra, model: EarModel, steps: Floats, cutoff
     posteriors, values = [], []
     for part, mixture in zip(model.zones, spectra.mixtures, strict=True):
         posterior, errors = zone_posterior(model, part, step_codes), spectra.stems.pop(0)
-        add_estimates(errors, range(len(errors)), -mixture, posterior)
+        add_estimates(errors, -mixture, posterior.variances, posterior.axes, posterior.edges)
         coded = sent_part(posterior, cutoff)
         coefficients = basis.project(errors, coded._replace(coded=np.asarray(coded.deviations.any(axis=1), np.uint8)))
         del errors

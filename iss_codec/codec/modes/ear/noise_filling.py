@@ -7,7 +7,7 @@ import numpy as np
 
 from iss_codec.codec.modes.ear.model import SIXTEENTHS
 from iss_codec.codec.tools.posterior import Posterior
-from iss_codec.dsp.bands import band_means
+from iss_codec.dsp.bands import covariances
 from iss_codec.support.arrays import Floats, Ints
 from iss_codec.support.jit import fast_leaf
 
@@ -25,13 +25,21 @@ def noise_sizes(posterior: Posterior, mixture: Floats, cutoff: int, level: int) 
 
     s is the slot's deviation. The power is the cell's mean of left^2 + right^2: no noise is louder than the mixture.
     """
-    power = band_means(np.einsum("ctn,ctn->tn", mixture, mixture, dtype=np.float64), posterior.edges) * (
-        2 / len(mixture)
-    )
-    squares = np.square(posterior.deviations)
-    left = np.minimum(squares, power[:, None] / np.square(posterior.steps))
-    left /= (1 + (posterior.deviations >= cutoff / SIXTEENTHS) * left / DEAD_ZONE**2) * np.square(1 + squares / FADE**2)
-    return (level / SIXTEENTHS * np.sqrt(left)).astype(np.float32)
+    xx, _, yy = covariances(np.ascontiguousarray(mixture)[None], posterior.edges)
+    sizes = np.empty(posterior.deviations.shape, np.float32)
+    _noise_sizes(posterior.deviations, posterior.steps, xx + yy, cutoff / SIXTEENTHS, level / SIXTEENTHS, sizes)
+    return sizes
+
+
+@fast_leaf
+def _noise_sizes(deviations: Floats, steps: Floats, power: Floats, cutoff: float, level: float, out: Floats) -> None:
+    frames, count, bands = out.shape
+    for t in range(frames):
+        for k in range(count):
+            for f in range(bands):
+                s, step = deviations[t, k, f], steps[t, k, f]
+                left = min(s * s, power[t, f] / (step * step))
+                out[t, k, f] = level * np.sqrt(left / (1 + (s >= cutoff) * left / DEAD_ZONE**2)) / (1 + s * s / FADE**2)
 
 
 def add_noise(amounts: Floats, sizes: Floats, edges: Ints, key: int) -> None:

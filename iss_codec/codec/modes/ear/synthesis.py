@@ -10,9 +10,8 @@ from iss_codec.codec.modes.ear.noise_filling import add_noise, noise_sizes
 from iss_codec.codec.segment import Segment
 from iss_codec.codec.tools import basis
 from iss_codec.codec.tools.equaliser import equalise_samples
-from iss_codec.codec.tools.posterior import Posterior
 from iss_codec.codec.tools.waveform import Waveform
-from iss_codec.codec.tools.wiener import apply_gains, filter_gains
+from iss_codec.codec.tools.wiener import add_estimates
 from iss_codec.support.arrays import Floats
 
 
@@ -35,15 +34,8 @@ def reconstruct(
         sizes = noise_sizes(posterior, mixture, waveform.cutoff, waveform.noise_level)
         add_noise(amounts, sizes, zone.edges, (8 if model.subbands else 4) * index + number)
         spectra.append(basis.expand(amounts, posterior, max(sources) + 1, zone.channels))
-        add_estimates(spectra[-1], sources, mixture, posterior)
+        add_estimates(spectra[-1], mixture, posterior.variances, posterior.axes, posterior.edges)
     samples = np.empty((len(sources), zones[0].channels, zones[0].length), np.float32)
     for row, source in zip(samples, sources, strict=True):
         row[:] = join([part[source] for part in spectra], zones, model.subbands)
     return samples
-
-
-def add_estimates(spectra: Floats, sources: Iterable[int], mixture: Floats, posterior: Posterior) -> None:
-    """Add some sources' Wiener estimates to spectra [S, C, T, stop]. The first band also takes the bins below it."""
-    gains, edges = filter_gains(posterior.variances, posterior.axes, len(mixture)), np.append(0, posterior.edges[1:])
-    for source in sources:
-        spectra[source] += apply_gains(gains[source], mixture[None], edges)[0]

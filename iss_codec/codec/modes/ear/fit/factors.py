@@ -12,6 +12,7 @@ from iss_codec.codec.modes.ear.model import LogFactors
 from iss_codec.support.arrays import Floats, Ints
 
 LARGEST_LOG = 30.0
+SPARE_VECTORS = 6
 
 
 @dataclass(frozen=True)
@@ -50,11 +51,23 @@ def _first_components(problem: WeightedResiduals, count: int) -> list[LogCompone
     steady = LogComponent(Products(everyone, np.zeros(shape, np.float32), np.ones((sources, frames), np.float32)))
     steady.update_steady(problem, rounded=False)
     weighted = (np.sqrt(problem.weights) * problem.residuals).reshape(sources, -1, frames)
-    vectors = np.linalg.eigh((weighted @ weighted.mT).astype(np.float64))[1].transpose(2, 0, 1)[::-1]
+    vectors = principal_vectors(weighted, min(count, frames - 1))
     usual = np.sqrt(problem.weights.mean(axis=3))
-    bases = vectors[: min(count, frames - 1)].reshape(-1, *shape) / (usual + 0.1 * usual.mean((1, 2), keepdims=True))
+    bases = vectors.reshape(-1, *shape) / (usual + 0.1 * usual.mean((1, 2), keepdims=True))
     bases = np.ascontiguousarray(bases / np.abs(bases).max(axis=(2, 3), keepdims=True), np.float32)
     return [steady, *(LogComponent(Products(everyone, own, np.zeros((sources, frames), np.float32))) for own in bases)]
+
+
+def principal_vectors(matrices: Floats, count: int) -> Floats:
+    """Return about the `count` leading left singular vectors [count, S, M] of matrices [S, M, T].
+
+    This is subspace iteration from a fixed random start (Halko, Martinsson and Tropp, 2011). The fit refines the result.
+    """
+    start = np.random.default_rng(0).standard_normal((matrices.shape[2], count + SPARE_VECTORS), np.float32)
+    basis = np.linalg.qr(matrices @ start).Q
+    basis = np.linalg.qr(matrices @ (matrices.mT @ basis)).Q
+    reduced = (basis.mT @ matrices).astype(np.float64)
+    return (basis @ np.linalg.eigh(reduced @ reduced.mT)[1]).transpose(2, 0, 1)[::-1][:count]
 
 
 def _render(components: list[LogComponent], out: Floats) -> None:
