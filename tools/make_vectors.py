@@ -17,7 +17,7 @@ import soundfile
 import iss_codec
 from iss_codec.codec.format.container import read_container
 from iss_codec.support.arrays import Floats, Ints
-from tools.vectors import ear_tool, first_tools
+from tools.vectors import ear_tool, first_tools, subbands
 from tools.vectors.songs import MIXTURE_BITS, Song, Vector, rounded
 from tools.vectors.symbols import dump, read_symbols
 
@@ -28,6 +28,7 @@ MOST_FLAC_CHANNELS = 8
 def recipes() -> Iterator[tuple[str, Callable[[], Vector]]]:
     yield from first_tools.recipes()
     yield from ear_tool.recipes()
+    yield from subbands.recipes()
 
 
 def _write_flac(path: Path, samples: Floats, rate: int, bits: int) -> None:

@@ -44,7 +44,7 @@ def log_factors(rng, zone, count):
     return LogFactors(bases, gains, np.append(28, rng.integers(0, 14, count)), angles)
 
 
-def ear_model(rng, zones, stems, hidden=False):
+def ear_model(rng, zones, stems, hidden=False, subbands=()):
     def part(zone):
         sources = tuple(log_factors(rng, zone, count) for count in rng.integers(0, 4, stems + hidden))
         return ZoneModel(
@@ -52,12 +52,12 @@ def ear_model(rng, zones, stems, hidden=False):
         )
 
     levels, envelopes = rng.integers(-10, -4, stems + hidden), rng.integers(-5, 1, (stems, zones[0].blocks))
-    return EarModel(stems, list(range(stems)), levels, envelopes, tuple(map(part, zones)))
+    return EarModel(stems, list(range(stems)), levels, envelopes, tuple(map(part, zones)), None, subbands)
 
 
-def ear_segment(rng, zones, stems, hidden=False):
+def ear_segment(rng, zones, stems, hidden=False, subbands=()):
     model, steps, (cutoff, noise_level) = (
-        ear_model(rng, zones, stems, hidden),
+        ear_model(rng, zones, stems, hidden, subbands),
         rng.integers(-300, 600, stems),
         rng.integers(0, 16, 2),
     )

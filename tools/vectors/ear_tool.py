@@ -1,4 +1,4 @@
-"""The vectors of the ear mode. The encoder's own fit makes most models, in zones that it would not choose."""
+"""The specification's example, and the vectors of the ear mode's cascade, whose models the encoder's own fit makes."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -8,7 +8,7 @@ from random import Random
 import numpy as np
 
 from iss_codec.codec.format.container import Header, write_container
-from iss_codec.codec.format.grid import ENVELOPE_BLOCK
+from iss_codec.codec.format.grid import ENVELOPE_BLOCK, Subband
 from iss_codec.codec.modes.ear.analysis import analyse
 from iss_codec.codec.modes.ear.encoder import quantise_errors
 from iss_codec.codec.modes.ear.fit.factors import Schedule
@@ -46,24 +46,25 @@ def fitted(
     build = Builder(song, index=index, header=header)
     stems, grid = np.stack(build.stems), build.grid
     audio = SegmentAudio(build.header, index, stems, build.mixture, ~stems.any(axis=1))
-    analysis = analyse(audio, [Zone(grid.rate, grid.channels, grid.length, *zone) for zone in plan], equaliser)
+    analysis = analyse(audio, [Zone(grid.rate, grid.channels, grid.length, *zone) for zone in plan], (), equaliser)
     levels = np.sqrt(np.square(stems).mean(axis=(1, 2))) + 1e-9
     steps, envelopes = (
         step * levels * 1.3 ** np.arange(len(stems)),
         np.tile(-3 * np.arange(grid.blocks), (len(stems), 1)),
     )
-    model = fit_ear_model(analysis, levels, envelopes, steps, Schedule(components, 3, 2))
+    model, _ = fit_ear_model(analysis, levels, envelopes, steps, Schedule(components, 3, 2))
     return Segment(model, quantise_errors(analysis, model, steps, cutoff))
 
 
 def example() -> Vector:
     """The file that the specification decodes. Its symbols are chosen here, so it does not change with the encoder."""
-    song, zone, zeros = cosine_song(), Zone(8000, 1, 128, 128, 8, 0, 128), np.zeros(8, int)
+    song, zone, zeros = cosine_song(), Zone(8000, 1, 128, 128, 8, 0, 128, np.zeros(1, int)), np.zeros(8, int)
     angles, scales = zeros + CENTRE_ANGLE, np.array([28, 28])
     first = LogFactors(np.array([[[6] + [-12] * 7], [[2] + [0] * 7]]), np.ones((1, 1), int), scales, angles)
     second = LogFactors(np.array([[[8] + [-12] * 7]]), np.ones((0, 1), int), scales[:1], angles)
     part = ZoneModel(zone, MaskingCurves(zeros, zeros), (first, second))
-    model = EarModel(2, [0, 1], np.array([-4, -6]), np.zeros((2, 1), int), (part,))
+    subbands = [Subband(0, 0, (128, 128), np.zeros(1, np.bool_))]
+    model = EarModel(2, [0, 1], np.array([-4, -6]), np.zeros((2, 1), int), (part,), None, subbands)
     step_codes, values = np.array([-256, 0]), np.zeros((1, 2, zone.stop), np.int32)
     values[0, 1, 1] = -2
     waveform = Waveform(step_codes, 7, [zone_posterior(model, part, step_codes)], [values], noise_level=15)

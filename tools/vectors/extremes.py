@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from iss_codec.codec.modes.ear.masking import zone_posterior
-from iss_codec.codec.modes.ear.model import LogFactors, MaskingCurves, ZoneModel
+from iss_codec.codec.modes.ear.model import LogFactors, MaskingCurves, ZoneModel, equaliser_grid
 from iss_codec.codec.modes.factorised.model import NmfFactors, NmfModel
 from iss_codec.codec.modes.sdr.model import LevelFactors
 from iss_codec.codec.segment import Segment
+from iss_codec.codec.tools.band_gains import BandGains, frame_count
 from iss_codec.codec.tools.equaliser import Equaliser
 from iss_codec.codec.tools.gates import Gate
 from iss_codec.codec.tools.overlap import OVERLAP
@@ -34,14 +35,28 @@ def extreme_ear_segment(segment: Segment, random: Random, silent: bool = False) 
     """The waveform stream reads as noise too, unless it is to be `silent`."""
     model, first = segment.model, segment.model.zones[0].zone
     levels, envelopes = _extremes(random, model.levels, -80, 80), _extremes(random, model.envelopes, -32, 0)
-    zones, equaliser = tuple(_extreme_zone(part, random) for part in model.zones), _equaliser(first.frames, random)
+    zones = tuple(_extreme_zone(part, random) for part in model.zones)
+    equaliser = _equaliser(equaliser_grid(first, model.subbands).frames, random)
     model = replace(model, levels=levels, envelopes=envelopes, zones=zones, equaliser=equaliser or model.equaliser)
     waveform = replace(segment.waveform, step_codes=_extremes(random, segment.waveform.step_codes, -6144, 6144))
     if silent:
         posteriors = [zone_posterior(model, part, waveform.step_codes) for part in zones]
         waveform = replace(waveform, posteriors=posteriors, values=[0 * values for values in waveform.values])
     waveform = replace(waveform, cutoff=random.choice((0, 7, 15)), noise_level=random.choice((0, 15, 31)))
-    return replace(segment, model=model, waveform=waveform, **_whole_gates(model.stems, first.length, random))
+    segment = replace(segment, model=model, waveform=waveform, **_whole_gates(model.stems, first.length, random))
+    if segment.band_gains:
+        segment = replace(segment, band_gains=_band_gains(segment.band_gains, first.length, random))
+    return segment
+
+
+def _band_gains(gains: BandGains, length: int, random: Random) -> BandGains:
+    """Return gains for the same stems, at times with another hop, or with the fewest or the most bands."""
+    hop = random.choice((gains.hop, 128, 4096))
+    starts = random.choice(([0], [0, hop], range(32), sorted([0, *random.sample(range(1, hop + 1), 31)])))
+    shape = *gains.values.shape[:2], frame_count(length + 2 * OVERLAP, hop), len(starts)
+    steps = _extremes(random, np.resize(gains.steps, (*shape[:2], len(starts))), 1, 255)
+    values = _extremes(random, np.resize(gains.values, shape), -1023, 1023)
+    return BandGains(hop, np.array([*starts, hop + 1]), steps, values)
 
 
 def _extremes(random: Random, like: Any, low: int, high: int) -> Ints:

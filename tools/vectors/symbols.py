@@ -60,6 +60,11 @@ def _ear_symbols(segment: Segment) -> dict[str, Any]:
     }
     if parts[0].zone.channels == 2:
         lists["angle"] = [source.angles for source in sources]
+    if subbands := model.subbands:
+        lists["subbands"] = [(subband.shift, *subband.hops) for subband in subbands]
+        lists["short"] = [subband.is_short for subband in subbands]
+    if gains := segment.band_gains:
+        lists |= {"gain_hop": [gains.hop], "gain_edge": [gains.edges], "unit": [gains.steps], "q": [gains.values]}
     found = {"active": model.active, "level": model.levels, "envelope": model.envelopes}
     found |= {"step": waveform.step_codes, "cutoff": waveform.cutoff, "fill": waveform.noise_level}
     return found | {name: np.concatenate(list(map(np.ravel, values))) for name, values in lists.items()}
