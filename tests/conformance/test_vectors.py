@@ -8,11 +8,13 @@ from itertools import product
 import pytest
 
 import iss_codec
-from iss_codec.codec.format.container import Tool
+from iss_codec.codec.format.container import Tool, read_container
+from iss_codec.codec.modes.table import read_segment_header
 from iss_codec.codec.tools import trellis
 from tests.conformance.vectors import FOLDER, NAMES, ROOT, TOLERANCE, check_product, load
 from tests.libiss import library as libiss
 from tools import make_vectors
+from tools.vectors.segments import read_segment
 
 
 def run_module(*arguments, **environment):
@@ -66,6 +68,21 @@ def test_the_vectors_use_every_tool_and_every_choice():
     assert (seen("beta"), seen("lift")) == ({(0,), (1,), (2,)}, {(0,), (1,), (2,), (3,)})
     assert set(load("gates").expected["segments"][0]["gates"][3::4]) == {0, 1, 2, 3}
     assert len(load("segments").expected["segments"]) == 3
+
+
+def test_the_vectors_have_every_kind_of_subband_and_the_ends_of_the_band_gains():
+    headers = [read_segment_header(read_container(load(name).data), 0) for name in NAMES]
+    assert {(Tool.SUBBANDS in x.tools, Tool.BAND_GAINS in x.tools) for x in headers} == set(product((0, 1), (0, 1)))
+    assert {len(header.subbands) for header in headers} == {0, 1, 2, 3, 4}
+    subbands = [subband for header in headers for subband in header.subbands]
+    kinds = {(x.hops[0] > x.hops[1], x.is_short.any(), x.is_short.all()) for x in subbands}
+    assert kinds == {(0, 0, 0), (1, 0, 0), (1, 1, 0), (1, 1, 1)}
+    assert {128, 16384} <= {x.hops[0] for x in subbands} and {1, 7} <= {x.shift for x in subbands}
+    assert {1, 256} <= {zone.bands for header in headers if header.subbands for zone in header.zones}
+    gains = [read_segment(header).band_gains for header in headers if Tool.BAND_GAINS in header.tools]
+    assert {128, 4096} <= {x.hop for x in gains} and {1, 32} <= {len(x.edges) - 1 for x in gains}
+    (widest,) = make_vectors.read_symbols(load("band-gains-limits").data)
+    assert {-1023, 12, 1023} <= set(widest["q"]) and {1, 255} <= set(widest["unit"])
 
 
 def test_the_vectors_reach_the_largest_shift_and_a_long_escape():

@@ -9,7 +9,7 @@ import pytest
 import soxr
 
 import iss_codec
-from iss_codec.codec.format.container import read_container
+from iss_codec.codec.format.container import Tool, read_container
 from tests.codec.format.files import side_file
 from tests.conformance.vectors import ROOT, load
 from tests.libiss.library import FOLDER, MASTERED, SALVAGE, STATUSES, UNCHECKED, Refusal, Song, built, load_library
@@ -31,9 +31,16 @@ def test_what_the_encoder_writes_decodes_as_in_python(settings):
         assert min(sdr(stem.T, own) for stem, own in zip(expected, found, strict=True)) > 70
 
 
+@pytest.mark.parametrize("settings", [{"tune": "sdr"}, {"profile": "paper"}], ids=str)
+def test_the_other_modes_list_only_tools_that_the_first_release_has(settings):
+    stems = song()
+    data = iss_codec.encode(stems, RATE, mixture=np.tanh(2 * mix(stems)) / 2, effort=0, **settings).data
+    assert 0 < read_container(data).tools < Tool.EAR
+
+
 @pytest.mark.parametrize("flags", [0, MASTERED])
 @pytest.mark.parametrize("is_resampled", [False, True])
-@pytest.mark.parametrize("name", ["segments", "ear-segments", "fast"])
+@pytest.mark.parametrize("name", ["segments", "ear-segments", "subbands-segments", "fast"])
 def test_a_sample_is_the_same_in_any_range_and_order(name, is_resampled, flags):
     if name == "fast":
         mixture, rate, data, _ = load_master(name)
@@ -77,7 +84,7 @@ def test_a_mixture_that_is_not_finite_is_refused(value, flags):
         Song(vector.data).give(vector.mixture, flags=flags).stems()
 
 
-@pytest.mark.parametrize("name", ["segments", "ear-segments"])
+@pytest.mark.parametrize("name", ["segments", "ear-segments", "subbands-segments"])
 def test_salvage_silences_only_the_damaged_segment_and_hides_nothing_later(name):
     vector = load(name)
     damaged = bytearray(vector.data)

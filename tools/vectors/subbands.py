@@ -1,4 +1,4 @@
-"""The vectors of subbands and band gains. Their models are rough and made here, so no tuning of the encoder moves them."""
+"""The vectors of subbands and band gains. Their rough models are made here, apart from the encoder's fit."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace

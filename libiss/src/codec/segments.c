@@ -1,6 +1,7 @@
 #include "codec/segments.h"
 
 #include "codec/modes/table.h"
+#include "codec/tools/band_gains.h"
 #include "codec/tools/gates.h"
 #include "codec/tools/mdct.h"
 #include "support/trace.h"
@@ -18,6 +19,10 @@ static void trace_fields(const iss_segment_header *header) {
     for (const iss_zone *zone = header->zones; zone < header->zones + header->zone_count; zone++)
         TRACE_EACH("components", header->sources, zone->components[n]);
     TRACE_EACH("hop", tools & TOOL_EAR ? header->zone_count : 0, header->zones[n].hop);
+    for (const iss_subband *own = header->subbands; own < header->subbands + header->subband_count; own++) {
+        TRACE_EACH("subbands", 3, n ? own->hops[n - 1] : own->shift);
+        TRACE_EACH("short", own->blocks, is_short(own, n));
+    }
     TRACE_EACH("target", bytes_left(&rule->targets), iss_fixed(&targets, 8));
     if (tools & TOOL_EAR) TRACE("fill", header->noise_level);
     if (tools & (TOOL_EAR | TOOL_WAVEFORM)) {
@@ -38,10 +43,24 @@ static void fold_ends(const iss_segment_header *header, quad *start, int sign) {
     iss_fold(start + header->length, (int)min_long(OVERLAP, after), sign);
 }
 
+/* Clears the hidden source's rows, which may share a group with stems. */
+static void drop_hidden(const iss_segments *segments, int length) {
+    const int rows = segments->song->stems * segments->song->channels;
+    quad *samples = segments->stems + rows / LANES * segments->stride;
+    for (int lane = rows % LANES; lane % LANES; lane++)
+        for (int i = 0; i < length + JOIN; i++) samples[i].lane[lane] = 0;
+}
+
 static iss_status decode_segment(iss_segments *segments, const iss_segment_header *header, iss_pool *pool) {
     const int length = header->length, padding = header->blocks * BLOCK - length;
     iss_segment_audio audio = {segments->mixed + OVERLAP, segments->stems + OVERLAP, segments->stride};
     iss_gate *gates = TAKE(pool, header->gate_count, iss_gate);
+    iss_band_gains gains;
+    if (header->tools & TOOL_BAND_GAINS) {
+        iss_band_gains_allocate(&gains, pool, header);
+        if (pool->failed) return ISS_NO_MEMORY;
+        if (!iss_read_band_gains(&gains)) return ISS_CORRUPT;
+    }
     int64_t start = (int64_t)header->index * header->song->segment_length;
     iss_status status = iss_read(segments->mixture, start - OVERLAP, length + JOIN, segments->mixed, 0);
     if (status) return status;
@@ -51,10 +70,12 @@ static iss_status decode_segment(iss_segments *segments, const iss_segment_heade
     trace_fields(header);
     status = iss_synthesise_segment(header, pool, audio);
     if (status) return status;
-    for (int group = 0; group < segments->signal.groups; group++) {
+    for (int group = 0; group < header->groups; group++) {
         clear_quads(audio.stems + group * audio.stride + length, OVERLAP);
         fold_ends(header, audio.stems + group * audio.stride, -1);
     }
+    if (header->tools & TOOL_BAND_GAINS) iss_apply_band_gains(&gains, segments->stems, segments->stride);
+    if (header->outputs > header->actives) drop_hidden(segments, length);
     if (header->tools & TOOL_GATES) iss_apply_gates(header, gates, segments->stems, segments->stride);
     return ISS_OK;
 }
@@ -72,7 +93,7 @@ static iss_status hold(iss_segments *segments, int index) {
         copy_groups(segments, segments->tail, JOIN, segment_samples(segments->song, segments->held), JOIN);
         segments->tail_of = segments->held;
     }
-    clear_quads(segments->stems, segments->signal.groups * segments->stride);
+    clear_quads(segments->stems, segments->groups * segments->stride);
     iss_segment_header header;
     iss_pool pool = {0};
     iss_status status = iss_read_segment_header(&header, segments->song, index);
@@ -120,7 +141,9 @@ void iss_segments_allocate(iss_segments *segments, iss_pool *pool, const iss_son
     *segments = (iss_segments){.signal = signal, .song = song, .mixture = mixture, .held = -1, .tail_of = -1};
     segments->stride = (ptrdiff_t)divide_up(segment_samples(song, 0), BLOCK) * BLOCK + JOIN;
     segments->mixed = TAKE(pool, segments->stride, quad);
-    segments->stems = TAKE(pool, signal.groups * segments->stride, quad);
+    const bool has_hidden_rows = (song->tools & TOOL_HIDDEN) && (song->tools & TOOL_BAND_GAINS);
+    segments->groups = groups_for((song->stems + has_hidden_rows) * song->channels);
+    segments->stems = TAKE(pool, segments->groups * segments->stride, quad);
     segments->tail = TAKE(pool, signal.groups * JOIN, quad);
 }
 
@@ -131,6 +154,7 @@ uint64_t iss_largest_segment(const iss_song *song) {
         iss_pool pool = {.only_measures = true};
         if (iss_read_segment_header(&header, song, index)) continue;
         (void)TAKE(&pool, header.gate_count, iss_gate);
+        if (header.tools & TOOL_BAND_GAINS) iss_band_gains_allocate(&(iss_band_gains){0}, &pool, &header);
         (void)iss_synthesise_segment(&header, &pool, (iss_segment_audio){0});
         largest = pool.bytes > largest ? pool.bytes : largest;
     }

@@ -10,6 +10,7 @@ typedef struct {
     const iss_song *song;
     iss_signal *mixture; /* as it was encoded */
     bool salvages;
+    int groups; /* of `stems`, with room for a hidden source if band gains need it */
     ptrdiff_t stride;
     quad *mixed, *stems; /* of one segment, from OVERLAP before its start */
     quad *tail;          /* [group * 2 OVERLAP + i]: the end of another segment's stems */

@@ -1,23 +1,8 @@
-/* Spec, "Short-time frames": the master's STFT, and the regularised gain that fits the stems' sum to the mixture. */
-#ifndef ISS_STFT_H
-#define ISS_STFT_H
+/* Spec, "Short-time frames": the regularised gain that fits the stems' sum to the mixture. */
+#ifndef ISS_FITTED_GAIN_H
+#define ISS_FITTED_GAIN_H
 
-#include "dsp/fft.h"
-
-typedef struct {
-    int hop;
-    iss_fft fft;
-    float *window;
-} iss_stft;
-
-void iss_stft_allocate(iss_stft *stft, iss_pool *pool, int hop);
-void iss_start_stft(iss_stft *stft);
-
-/* Gives the bins 0 .. hop of 2 hop samples. */
-void iss_take_frame(iss_stft *stft, const quad *samples, complex_quad *bins);
-
-/* Adds the inverse of a frame to 2 hop samples. */
-void iss_add_frame(iss_stft *stft, const complex_quad *bins, quad *samples);
+#include "dsp/stft.h"
 
 enum { MAX_GAIN_KNOTS = 15 };
 

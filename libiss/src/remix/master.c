@@ -180,8 +180,8 @@ static iss_status hold_block(iss_master *master, int64_t block) {
     if (!master->is_started) {
         if (master->song->master.bytes)
             iss_read_master_chunk(&master->chunk, master->song); /* iss_open has checked it. */
-        iss_start_stft(&master->long_stft);
-        iss_start_stft(&master->short_stft);
+        iss_start_stft(&master->long_stft, SINE_WINDOW);
+        iss_start_stft(&master->short_stft, SINE_WINDOW);
         master->is_started = true;
     }
     int64_t start = (block * master->hops - MARGIN) * master->chunk.hop;

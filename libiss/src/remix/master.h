@@ -5,8 +5,8 @@
 #ifndef ISS_MASTER_H
 #define ISS_MASTER_H
 
+#include "remix/fitted_gain.h"
 #include "remix/master_chunk.h"
-#include "remix/stft.h"
 #include "support/signals.h"
 
 typedef struct {

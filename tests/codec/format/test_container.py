@@ -25,6 +25,10 @@ def refusal(data):
     return kind, str(error.value)
 
 
+PAYLOADS = st.binary(min_size=1, max_size=20).filter(lambda payload: payload[0] >> 1 != 127)
+"""Any bytes but the escape, which must be followed by valid tools."""
+
+
 @st.composite
 def headers(draw):
     names = draw(st.lists(st.text(min_size=1, max_size=50), min_size=1, max_size=32, unique=True))
@@ -35,7 +39,7 @@ def headers(draw):
 
 @given(headers(), st.data())
 def test_the_header_and_the_payloads_come_back(header, data):
-    payloads = [data.draw(st.binary(min_size=1, max_size=20)) for _ in range(header.segments)]
+    payloads = [data.draw(PAYLOADS) for _ in range(header.segments)]
     container = read_container(write_container(header, payloads))
     container.check()
     assert container.header == header
@@ -75,7 +79,7 @@ def test_a_damaged_segment_is_named_by_its_time_and_spares_the_others():
     [
         (side_file(version=3), "newer", "format version 3"),
         (b"\x89ISS\x07 and anything", "newer", "format version 7"),
-        (side_file(tools=1 << len(Tool)), "newer", "coding tool 8"),
+        (side_file(tools=1 << len(Tool)), "newer", "coding tool 10"),
         (side_file(chunks=[b"note", b"Gain\x01"]), "newer", "the chunk Gain"),
         (side_file(version=0), "corrupt", "the format version is 0"),
         (GOOD + b"\0\0", "corrupt", "2 bytes follow"),

@@ -11,20 +11,29 @@ import iss_codec
 from iss_codec.alignment.fingerprint import make_fingerprint
 from iss_codec.codec.decode import decode_range
 from iss_codec.codec.format import limits
-from iss_codec.codec.format.container import EAR_SWITCH, Tool, read_container, write_container
+from iss_codec.codec.format.container import EAR_SWITCH, Header, Tool, read_container, write_container
 from iss_codec.codec.format.grid import Grid
+from iss_codec.codec.modes.ear import syntax as ear_syntax
+from iss_codec.codec.modes.ear.masking import zone_posterior
 from iss_codec.codec.modes.sdr.model import segment_posterior
 from iss_codec.codec.modes.table import read_segment_header
 from iss_codec.codec.segment import Segment
+from iss_codec.codec.tools import band_gain_syntax, series
+from iss_codec.codec.tools.arithmetic import ArithmeticCoder
+from iss_codec.codec.tools.band_gain_syntax import read_band_gains
+from iss_codec.codec.tools.band_gains import frame_count
 from iss_codec.codec.tools.gates import Gate
+from iss_codec.codec.tools.series import SeriesCoder
 from iss_codec.codec.tools.waveform import Waveform
 from iss_codec.support.errors import FormatError
 from iss_codec.support.limits import MAX_CHANNELS, MAX_RATE, MAX_SECONDS, MAX_STEMS
 from iss_codec.support.signal import ArraySignal
 from tests.codec.format.files import pack, payload, side_file
+from tests.codec.models import ear_model, ear_segment
 from tests.conformance.vectors import load
 from tests.libiss.library import UNCHECKED, Refusal, Song
 from tools.vectors.segments import read_segment, write_payload
+from tools.vectors.subbands import make_subbands, make_zones, with_gains
 
 
 @contextmanager
@@ -66,7 +75,41 @@ def for_ear(
     return side_file([data], tools=declared, **shape)
 
 
+IN_SUBBANDS = Tool.EAR | Tool.SUBBANDS
+
+
+def in_subbands(plan=((0, 128, 128),), runs=(), bands=(1,), tools=IN_SUBBANDS, declared=1023, blocks=1, gains=None):
+    """Each subband is (shift, long hop, short hop). The runs are of the only one that switches, and start long."""
+    fields = [("u", 7, 127), ("g", 7, tools), ("u", 1, 1), ("u", 2, len(plan) - 1)]
+    for number, (shift, *hops) in enumerate(plan):
+        fields += [("u", 3, shift)] * bool(number) + [("u", 3, hop.bit_length() - 8) for hop in hops]
+    fields += [("u", 1, 0)] * bool(runs) + [("g", 1, run - 1) for run in runs]
+    fields += [field for count in bands for field in (("u", 8, count - 1), ("g", 1, 0))]
+    fields += [("u", 14, 0), ("u", 9, 0), ("g", 8, 0), *([] if gains is None else [("g", 8, len(gains))])]
+    return side_file([pack(*fields) + (gains or b"")], tools=declared, channels=2, length=16384 * blocks, units=blocks)
+
+
+def two_subbands(shift=1, upper=2048, lower=2048):
+    return in_subbands([(0, upper, upper), (shift, lower, lower)], bands=(1, 1))
+
+
 LIMITS = [
+    ("the header does not list", lambda n: in_subbands(declared=n), IN_SUBBANDS, 255),
+    ("the header does not list", lambda n: in_subbands(tools=896, gains=b"", declared=n), 896, 511),
+    ("a segment's tools", lambda n: in_subbands(tools=n), IN_SUBBANDS, Tool.EAR),
+    ("a segment's tools", lambda n: in_subbands(tools=n), IN_SUBBANDS, 1024 + IN_SUBBANDS),
+    ("tools of two modes", lambda n: in_subbands(tools=n), IN_SUBBANDS, Tool.SUBBANDS),
+    ("tools of two modes", lambda n: in_subbands(tools=IN_SUBBANDS | n), 0, Tool.BINARY),
+    ("tools of two modes", lambda n: in_subbands(tools=IN_SUBBANDS | n), 0, Tool.WAVEFORM),
+    ("a refinement or a correction", lambda n: in_subbands(tools=IN_SUBBANDS | n), 0, Tool.CORRECTION),
+    ("a subband's shift", two_subbands, 1, 0),
+    ("a subband's shift", lambda n: in_subbands([(shift, 512, 512) for shift in (0, 2, n)], bands=[1] * 3), 3, 2),
+    ("a short hop", lambda n: in_subbands([(0, 256, n)]), 256, 512),
+    ("a subband's short frame", lambda n: two_subbands(7, upper=n), 2048, 1024),
+    ("a subband's short frame", lambda n: two_subbands(7, lower=n), 2048, 1024),
+    ("a run of blocks", lambda n: in_subbands([(0, 4096, 128)], (1, n), (1, 1)), 3, 4),
+    ("a zone's number of bands", lambda n: in_subbands([(0, 128, 128), (2, 128, 128)], bands=(n, 32)), 96, 97),
+    ("a zone's number of bands", lambda n: in_subbands([(0, 128, 128), (2, 128, 128)], bands=(96, n)), 32, 33),
     ("the header does not list", lambda n: for_ear(declared=n), Tool.EAR, 127),
     ("without stems uses a tool", lambda n: for_ear(active=n), 1, 0),
     ("a refinement or a correction", lambda n: for_ear(tools=n), 0, Tool.REFINEMENT),
@@ -109,6 +152,76 @@ def test_each_limit_is_where_it_is_stated_and_is_checked_before_allocation(cause
     assert Song(make(allowed)).checked().memory_bound() < 300e6
     with pytest.raises(Refusal, match="corrupt"):
         Song(data).checked()
+
+
+def gain_stream(octaves=0, bands=2, width=1, step=1, value=0):
+    """For one stereo stem of 16384 samples, from coders without limits. Every step and value is the same."""
+    coder = ArithmeticCoder.writer(1 << 16)
+    for first, values in ((2, [octaves]), (16, [bands]), (4, [width] * (bands - 1))):
+        SeriesCoder(coder, "", -9999, 9999, first).code(np.array(values))
+    shape = 1, 2, frame_count(16384 + 1024, 128 << max(octaves, 0)), max(bands, 1)
+    with pytest.MonkeyPatch.context() as patch:
+        for module in (band_gain_syntax, series):
+            patch.setattr(module, "check_range", lambda *_: None)
+        band_gain_syntax._code_values(coder, np.full((1, 2, shape[3]), step), np.full(shape, value))
+    return coder.finish()
+
+
+@pytest.mark.parametrize(
+    ("cause", "name", "allowed", "refused", "others"),
+    [
+        ("the hop of the band gains", "octaves", 0, -1, {}),
+        ("the hop of the band gains", "octaves", 5, 6, {}),
+        ("the number of gain bands", "bands", 1, 0, {}),
+        ("the number of gain bands", "bands", 32, 33, {}),
+        ("a gain band's width", "width", 1, 0, {}),
+        ("a gain band's width", "width", 128, 129, {}),
+        ("the start of the last gain band", "width", 64, 65, {"bands": 3}),
+        ("a band gain's step", "step", 1, 0, {}),
+        ("a band gain's step", "step", 255, 256, {}),
+        ("a band gain", "value", 1023, 1024, {}),
+        ("a band gain", "value", -1023, -1024, {}),
+    ],
+)
+def test_each_limit_of_the_band_gains_is_where_it_is_stated(cause, name, allowed, refused, others):
+    good, bad = (gain_stream(**{name: value}, **others) for value in (allowed, refused))
+    read_band_gains(good, 1, 2, 16384 + 1024)
+    with pytest.raises(FormatError, match=cause):
+        read_band_gains(bad, 1, 2, 16384 + 1024)
+
+    header = Header(8000, 2, 16384, 16384, ("a",), (None,), b"")
+    subbands = make_subbands([(0, 4096, 4096, "L")], header.length)
+    segment = ear_segment(
+        np.random.default_rng(0), make_zones(header.grid(0, 128, 1), subbands, [1]), 1, True, subbands
+    )
+
+    def decode(stream):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(ear_syntax, "write_band_gains", lambda _: stream)
+            data = write_container(header, [write_payload(with_gains(segment, 128, [0]))])
+        return Song(data).give(np.ones((header.length, 2)), flags=UNCHECKED).stems()
+
+    assert decode(good).any()
+    with pytest.raises(Refusal, match="corrupt"):
+        decode(bad)
+
+
+@pytest.mark.parametrize(("stems", "channels"), [(4, 2), (8, 1)])
+def test_the_largest_segment_for_the_ear_takes_under_300_mb(stems, channels):
+    """It has the most samples, cells and band gains, and a hidden source."""
+    load("subbands-tools-stereo").decode()  # Compiling is not counted.
+    header = Header(8000, channels, 1 << 20, 1 << 20, tuple("abcdefgh"[:stems]), (None,) * stems, b"")
+    subbands, rng = make_subbands([(0, 1024, 1024, "L")], header.length), np.random.default_rng(0)
+    bands = limits.MAX_CELLS // ((stems + 1) * channels * 1024)
+    model = ear_model(rng, make_zones(header.grid(0, 128, 1), subbands, [bands]), stems, True, subbands)
+    steps, values = np.full(stems, 6144), np.zeros((1024, (stems + 1) * channels, 1024), np.int32)
+    waveform = Waveform(steps, 15, [zone_posterior(model, model.zones[0], steps)], [values], 15)
+    data = write_container(header, [write_payload(with_gains(Segment(model, waveform), 128, range(32)))])
+    mixture = ArraySignal(np.ones((channels, header.length), np.float32), header.rate)
+    with memory_under(300e6):
+        (block,) = decode_range(read_container(data), mixture, range(stems), 0, header.length)
+    assert block.any()
+    assert Song(data).memory_bound() < 100e6
 
 
 def test_the_longest_and_widest_song_fits():

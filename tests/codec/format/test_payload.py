@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 import iss_codec
 from iss_codec.codec.decode import decode_range
 from iss_codec.codec.format.container import Header, read_container, write_container
-from iss_codec.codec.modes.ear.model import Zone
+from iss_codec.codec.format.limits import MIN_FRAME, MIN_HOP
+from iss_codec.codec.modes.ear.model import Zone, equaliser_grid
 from iss_codec.codec.modes.ear.syntax import write_ear_payload
 from iss_codec.codec.modes.factorised.model import NmfModel
 from iss_codec.codec.modes.paper.syntax import BinaryFactors
@@ -26,6 +27,7 @@ from iss_codec.support.signal import ArraySignal
 from tests.codec.models import ear_segment, level_model, seeds, trellis_values
 from tests.libiss.library import UNCHECKED, Song
 from tools.vectors.segments import read_segment, write_payload
+from tools.vectors.subbands import make_subbands, make_zones, with_gains
 
 CONSTRAINTS = st.builds(Constraint, st.sampled_from(Measure), st.booleans(), st.integers(0, 2), st.sampled_from(Side))
 
@@ -101,12 +103,39 @@ def test_a_segment_comes_back_and_all_its_bits_are_counted(pair):
 
 
 @st.composite
+def subband_plans(draw):
+    shifts = [0, *sorted(draw(st.sets(st.integers(1, 7), max_size=3)))]
+    plan = []
+    for shift, lower_shift in zip(shifts, [*shifts[1:], 0], strict=True):
+        short = max(MIN_FRAME << max(shift, lower_shift), MIN_HOP) << draw(st.integers(0, 1))
+        long = short << draw(st.integers(0, 2))
+        plan.append((shift, long, short, draw(st.text("LS", min_size=1, max_size=6)) if long > short else "L"))
+    return plan
+
+
+@st.composite
 def ear_files(draw):
-    rng, shape = np.random.default_rng(draw(seeds)), (8000, draw(st.integers(1, 2)), draw(st.integers(1, 1500)))
+    rng, flag = np.random.default_rng(draw(seeds)), lambda: draw(st.booleans())
+    shape = draw(st.sampled_from([8000, 192000])), draw(st.integers(1, 2)), draw(st.integers(1, 2500))
     names = tuple("abcde"[: draw(st.integers(1, 5))])
     header = Header(*shape, 16384, names, (None,) * len(names), b"")
-    zones = [Zone(*shape, *zone) for zone in ((512, 9, 0, 40), (128, 7, 10, 128))]
-    segment = ear_segment(rng, zones[draw(st.integers(0, 1)) :], len(names), draw(st.booleans()))
+    if subbands := make_subbands(draw(subband_plans()), header.length) if draw(st.integers(0, 3)) < 3 else ():
+        zones = make_zones(header.grid(0, MIN_HOP, 1), subbands, rng.integers(1, 20, 8).tolist())
+    else:
+        zones = [Zone(*shape, *zone) for zone in ((512, 9, 0, 40), (128, 7, 10, 128))][flag() :]
+    active = sorted(draw(st.sets(st.integers(0, len(names) - 1), min_size=1)))
+    segment = ear_segment(rng, zones, len(active), flag(), subbands)
+    model = replace(segment.model, stems=len(names), active=active)
+    if flag():
+        gains = rng.integers(-2000, 2000, (2, 24)), rng.integers(-99, 99, equaliser_grid(zones[0], subbands).frames)
+        model = replace(model, equaliser=Equaliser(-1, *gains))
+    segment = replace(segment, model=model)
+    if flag():
+        hop = MIN_HOP << draw(st.integers(0, 5))
+        segment = with_gains(segment, hop, [0, *sorted(draw(st.sets(st.integers(1, hop), max_size=31)))], draw(seeds))
+        segment.band_gains.values[:] *= draw(st.sampled_from([1, 3, 20]))
+    if flag() and (gates := tuple(random_gates(rng, len(names), header.length))):
+        segment = replace(segment, gates=gates, shares=tuple(rng.integers(0, 16, len(names)).tolist()))
     return write_container(header, [write_ear_payload(segment)]), segment
 
 
@@ -121,7 +150,7 @@ def test_a_segment_for_the_ear_comes_back_and_all_its_bits_are_counted(pair):
 FACTOR_FILES = segments().map(lambda pair: write_container(pair[0], [write_payload(pair[1])]))
 
 
-@settings(max_examples=120)
+@settings(max_examples=160)
 @given(FACTOR_FILES | ear_files().map(lambda pair: pair[0]), seeds)
 def test_iss_and_libiss_give_the_same_audio(data, seed):
     header = read_container(data).header
@@ -130,3 +159,16 @@ def test_iss_and_libiss_give_the_same_audio(data, seed):
     (found,) = decode_range(read_container(data), ArraySignal(mixture, header.rate), *everything)
     expected = Song(data).give(mixture.T, flags=UNCHECKED).stems()
     np.testing.assert_allclose(found, expected, atol=1e-4 * max(abs(expected).max(), 1))
+
+
+@settings(max_examples=30)
+@given(ear_files(), seeds)
+def test_a_stem_for_the_ear_is_the_same_alone(pair, seed):
+    container = read_container(pair[0])
+    header, rng = container.header, np.random.default_rng(seed)
+    mixture = ArraySignal(rng.standard_normal((header.channels, header.length), np.float32), header.rate)
+    stem = int(rng.integers(len(header.names)))
+    (whole,), (alone,) = (
+        decode_range(container, mixture, stems, 0, header.length) for stems in (range(len(header.names)), [stem])
+    )
+    assert np.array_equal(alone[0], whole[stem])

@@ -35,6 +35,7 @@ def reconstruct(
         sizes = noise_sizes(posterior, mixture, waveform.cutoff, waveform.noise_level)
         add_noise(amounts, sizes, zone.edges, (8 if model.subbands else 4) * index + number)
         spectra.append(basis.expand(amounts, posterior, max(sources) + 1, zone.channels))
+        del amounts, sizes  # Keeps the largest segment within its memory.
         add_estimates(spectra[-1], sources, mixture, posterior)
     samples = np.empty((len(sources), zones[0].channels, zones[0].length), np.float32)
     for row, source in zip(samples, sources, strict=True):

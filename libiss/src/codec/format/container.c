@@ -85,7 +85,7 @@ static void read_shape(iss_song *song, iss_fields *fields, int version) {
 
 static iss_status read_fields(iss_song *song, iss_fields fields, int version, iss_pool *pool) {
     int64_t tools = iss_golomb(&fields, 7);
-    if (tools >= 2 * TOOL_EAR) return ISS_NEWER;
+    if (tools > ALL_TOOLS) return ISS_NEWER;
     song->tools = (int)tools;
     read_shape(song, &fields, version);
     read_names(song, &fields);

@@ -22,7 +22,10 @@ enum {
     TOOL_CORRECTION = 16,
     TOOL_WAVEFORM = 32,
     TOOL_GATES = 64,
-    TOOL_EAR = 128
+    TOOL_EAR = 128,
+    TOOL_SUBBANDS = 256,
+    TOOL_BAND_GAINS = 512,
+    ALL_TOOLS = 1023
 };
 
 typedef struct {

@@ -1,9 +1,9 @@
 #include "codec/format/segment_header.h"
 
-enum { MAX_CELLS = 1 << 21 };
+enum { MAX_CELLS = 1 << 21, MAX_STREAMS = 5 };
 
 void iss_read_hop(iss_zone *zone, iss_fields *fields, int length) {
-    zone->stop = zone->hop = 128 << iss_fixed(fields, 3);
+    zone->stop = zone->hop = MIN_HOP << iss_fixed(fields, 3);
     zone->frames = (int)divide_up(length, zone->hop);
 }
 
@@ -29,12 +29,13 @@ void iss_read_steps(iss_segment_header *header, iss_fields *fields, int width, i
 }
 
 void iss_find_streams(iss_segment_header *header, iss_fields *fields, iss_stream payload) {
-    iss_stream *streams[4] = {&header->factors};
+    iss_stream *streams[MAX_STREAMS] = {&header->factors};
     int count = 1;
     if (header->tools & TOOL_EQUALISER) streams[count++] = &header->equaliser;
     if (header->tools & TOOL_CORRECTION) streams[count++] = &header->correction;
+    if (header->tools & TOOL_BAND_GAINS) streams[count++] = &header->band_gains;
     if (header->tools & (TOOL_WAVEFORM | TOOL_EAR)) streams[count++] = &header->waveform;
-    int64_t sizes[4] = {0};
+    int64_t sizes[MAX_STREAMS] = {0};
     for (int i = 0; i < count - 1; i++) sizes[i] = iss_golomb(fields, 8);
     int64_t start = divide_up(fields->position, 8);
     for (int i = 0; i < count; i++) {

@@ -8,15 +8,30 @@
 enum {
     MAX_SOURCES = MAX_STEMS + 1,
     MAX_AXES = 2 * MAX_SOURCES,
-    MAX_ZONES = 4,
+    MIN_HOP = 128,
+    MAX_SUBBANDS = 4,
+    MAX_ZONES = 2 * MAX_SUBBANDS,
     MAX_COMPONENTS = 64,
     MAX_EAR_COMPONENTS = 32
 };
+
+/* A range of frequencies whose blocks are each one long frame or several short ones. */
+typedef struct {
+    int shift, lower_shift; /* its own and the next subband's, which is 0 if it is the last */
+    int hops[2], blocks;    /* the long hop and the short one, at the full sample rate */
+    uint8_t kinds[MAX_BLOCKS * BLOCK / MIN_HOP / 8];
+} iss_subband;
+
+static inline bool is_short(const iss_subband *subband, int block) {
+    return subband->kinds[block / 8] >> block % 8 & 1;
+}
 
 /* The bins from `first` up to `stop` of one MDCT. The SDR and paper modes have one zone, of all the bins. */
 typedef struct {
     int hop, frames, bands, first, stop;
     int components[MAX_SOURCES], all_components;
+    int subband; /* with that tool, the zone has this subband's frames of one length */
+    bool is_short;
 } iss_zone;
 
 typedef struct {
@@ -32,14 +47,17 @@ typedef struct {
     const iss_song *song;
     iss_mode_id mode;
     int index, length, blocks, tools;
-    int active[MAX_STEMS], actives, sources, axes; /* the active stems and their count; S; K */
+    int active[MAX_SOURCES], actives, sources, axes; /* the active stems, and then J; their count; S; K */
+    int outputs, groups; /* the sources that are synthesised, and the groups that hold their rows */
+    iss_subband subbands[MAX_SUBBANDS];
+    int subband_count, equaliser_hop;
     iss_zone zones[MAX_ZONES];
     int zone_count;
     iss_refinement refinement;
     int steps[MAX_STEMS], cutoff, noise_level;
     iss_fields gates;
     int gate_count;
-    iss_stream factors, equaliser, correction, waveform;
+    iss_stream factors, equaliser, correction, band_gains, waveform;
 } iss_segment_header;
 
 /* The fields that several modes have. A broken limit sets `fields->corrupt`. */

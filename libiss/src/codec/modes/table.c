@@ -11,10 +11,15 @@ static const struct {
     [PAPER_MODE] = {iss_read_paper_fields, iss_synthesise_paper},
 };
 
+enum { ESCAPE = 127 };
+
 /* Reads the tools in the form that the file header lists them: binary and waveform together stand for ear. */
 static int read_tools(iss_fields *fields) {
-    const int tools = iss_fixed(fields, 7), both = TOOL_BINARY | TOOL_WAVEFORM;
-    return (tools & both) == both ? tools ^ (both | TOOL_EAR) : tools;
+    const int flags = iss_fixed(fields, 7), both = TOOL_BINARY | TOOL_WAVEFORM;
+    if (flags != ESCAPE) return (flags & both) == both ? flags ^ (both | TOOL_EAR) : flags;
+    const int tools = (int)iss_limit(fields, iss_golomb(fields, 7), TOOL_SUBBANDS, ALL_TOOLS);
+    fields->corrupt |= (tools & (both | TOOL_EAR)) != TOOL_EAR;
+    return tools;
 }
 
 static iss_mode_id mode_of(int tools) {
@@ -34,6 +39,10 @@ iss_status iss_read_segment_header(iss_segment_header *header, const iss_song *s
 
     modes[header->mode].read_fields(header, &fields);
     header->axes = header->sources * song->channels;
+    header->active[header->actives] = song->stems;
+    header->outputs = tools & TOOL_BAND_GAINS ? header->sources : header->actives;
+    header->groups = groups_for((song->stems + header->outputs - header->actives) * song->channels);
+    if (!header->subband_count) header->equaliser_hop = header->zones->hop;
     header->gates = fields;
     if (tools & TOOL_GATES) header->gate_count = iss_count_gates(&fields, song->stems, length);
     iss_find_streams(header, &fields, payload);

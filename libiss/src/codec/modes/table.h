@@ -6,7 +6,8 @@
 #include "support/quad.h"
 
 /* A segment's folded samples, in buffers that are padded to whole blocks. On entry the mixture's padding and all of the
- * stems are 0. A mode may overwrite the mixture, and may leave anything in the stems' padding. */
+ * stems are 0. A mode may overwrite the mixture, and may leave anything in the stems' padding. With
+ * band gains, a hidden source is synthesised too, as if it were stem J. */
 typedef struct {
     quad *mixture;
     quad *stems; /* [group * stride + i] */

@@ -5,9 +5,11 @@
 
 void iss_equaliser_allocate(iss_equaliser *equaliser, iss_pool *pool, const iss_segment_header *header) {
     equaliser->is_on = header->tools & TOOL_EQUALISER;
-    equaliser->frames = TAKE(pool, header->zones->frames, int16_t);
-    equaliser->cosine = TAKE(pool, header->zones->hop, quad);
-    equaliser->sine = TAKE(pool, header->zones->hop, quad);
+    const int hop = header->equaliser_hop, frames = (int)divide_up(header->length, hop);
+    equaliser->zone = (iss_zone){.hop = hop, .frames = frames, .stop = hop, .bands = EQUALISER_BANDS};
+    equaliser->frames = TAKE(pool, frames, int16_t);
+    equaliser->cosine = TAKE(pool, hop, quad);
+    equaliser->sine = TAKE(pool, hop, quad);
 }
 
 static void read_line(iss_coder *coder, const char *name, int first, int limit, int16_t *values, int count) {
@@ -17,13 +19,12 @@ static void read_line(iss_coder *coder, const char *name, int first, int limit, 
 
 bool iss_read_equaliser(iss_equaliser *equaliser, const iss_segment_header *header) {
     if (!equaliser->is_on) return true;
-    iss_zone all_bins = {.hop = header->zones->hop, .stop = header->zones->hop, .bands = EQUALISER_BANDS};
-    iss_band_edges(equaliser->edges, &all_bins, MEL_CORNER_HZ, header->song->rate);
+    iss_band_edges(equaliser->edges, &equaliser->zone, MEL_CORNER_HZ, header->song->rate);
     iss_coder coder = start_coder(header->equaliser);
     read_line(&coder, "octaves", 0, 24, &equaliser->octaves, 1);
     read_line(&coder, "real", 1024, 16384, equaliser->real, EQUALISER_BANDS);
     read_line(&coder, "imaginary", 0, 16384, equaliser->imaginary, EQUALISER_BANDS);
-    read_line(&coder, "frame", 64, 1024, equaliser->frames, header->zones->frames);
+    read_line(&coder, "frame", 64, 1024, equaliser->frames, equaliser->zone.frames);
     return !coder.corrupt;
 }
 

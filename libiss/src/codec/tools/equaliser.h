@@ -1,4 +1,4 @@
-/* Spec, "Equaliser": the mixture's MDCT and MDST on the first zone's hop, equalised if the segment has that tool. */
+/* Spec, "Equaliser": the mixture's MDCT and MDST equalised if the segment has that tool. */
 #ifndef ISS_EQUALISER_H
 #define ISS_EQUALISER_H
 
@@ -8,6 +8,7 @@ enum { EQUALISER_BANDS = 24 };
 
 typedef struct {
     bool is_on;
+    iss_zone zone; /* its frames and bands */
     int edges[EQUALISER_BANDS + 1];
     int16_t octaves, real[EQUALISER_BANDS], imaginary[EQUALISER_BANDS], *frames;
     quad *cosine, *sine; /* the latest frame */

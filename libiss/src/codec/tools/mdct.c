@@ -15,28 +15,34 @@ iss_imdct iss_imdct_allocate(iss_pool *pool, const iss_zone *zone, int groups, i
     return (iss_imdct){parity, weight, TAKE(pool, groups * zone->hop / 2, quad)};
 }
 
-static iss_complex fold_angle(int i, int overlap) {
-    double angle = PI / 4 * (1 + (i + 0.5) / overlap);
+static iss_complex fold_angle(iss_window_shape shape, int i, int overlap) {
+    double angle = window_angle(shape, PI / 4 * (1 + (i + 0.5) / overlap));
     return (iss_complex){(float)cos(angle), (float)sin(angle)};
 }
 
-void iss_start_mdct(iss_mdct *mdct) {
+void iss_start_mdct(iss_mdct *mdct, iss_window_shape shape) {
     iss_start_fft(&mdct->fft);
     double size = sqrt(sqrt(2.0 / mdct->hop));
     for (int n = 0; n < mdct->hop / 2; n++) {
         double angle = -PI * (n + 0.125) / mdct->hop;
         mdct->twiddles[n] = (iss_complex){(float)(size * cos(angle)), (float)(size * sin(angle))};
-        mdct->window[n] = fold_angle(n, mdct->hop / 2);
+        mdct->window[n] = fold_angle(shape, n, mdct->hop / 2);
     }
 }
 
+static inline void rotate(quad *boundary, int i, iss_complex angle, int sign) {
+    quad after = boundary[i], before = boundary[-1 - i];
+    boundary[i] = add(scale(after, angle.im), scale(before, (float)sign * angle.re));
+    boundary[-1 - i] = sub(scale(before, angle.im), scale(after, (float)sign * angle.re));
+}
+
 void iss_fold(quad *boundary, int overlap, int sign) {
-    for (int i = 0; i < overlap; i++) {
-        iss_complex angle = fold_angle(i, overlap);
-        quad after = boundary[i], before = boundary[-1 - i];
-        boundary[i] = add(scale(after, angle.im), scale(before, (float)sign * angle.re));
-        boundary[-1 - i] = sub(scale(before, angle.im), scale(after, (float)sign * angle.re));
-    }
+    for (int i = 0; i < overlap; i++) rotate(boundary, i, fold_angle(SINE_WINDOW, i, overlap), sign);
+}
+
+void iss_fold_frames(const iss_mdct *mdct, quad *boundary, int sign) {
+    const iss_complex *window = mdct->window;
+    for (int i = 0, overlap = mdct->hop / 2; i < overlap; i++) rotate(boundary, i, window[i], sign);
 }
 
 /* The type-IV transform through an FFT of half its size. With r[n] = exp(-i pi (n + 1/8) / H):
@@ -44,7 +50,7 @@ void iss_fold(quad *boundary, int overlap, int sign) {
  *     X[2 k] - i X[H - 1 - 2 k] = r[k] FFT(r[n] (x[2 n] + i x[H - 1 - 2 n]))[k]
  *
  * The sine transform is the cosine transform of x backwards, with the odd bins negated. */
-static void type_four(iss_mdct *mdct, const quad *x, iss_parity parity, quad *result) {
+void iss_type_four(iss_mdct *mdct, const quad *x, iss_parity parity, quad *result) {
     const int last = mdct->hop - 1, half = mdct->hop / 2;
     const iss_complex *twiddles = mdct->twiddles;
     complex_quad *input = mdct->fft.input;
@@ -70,7 +76,7 @@ void iss_mdct_frame(iss_mdct *mdct, const quad *samples, int t, iss_parity parit
         frame[i] = is_first ? start[i] : add(mul(own, start[i]), mul(other, start[-1 - i]));
         frame[hop - 1 - i] = is_last ? stop[-1 - i] : sub(mul(own, stop[-1 - i]), mul(other, stop[i]));
     }
-    type_four(mdct, frame, parity, spectrum);
+    iss_type_four(mdct, frame, parity, spectrum);
 }
 
 /* Returns the weight of the sample that is `distance` from an end of the segment. */
@@ -104,7 +110,7 @@ void iss_add_imdct_frame(iss_mdct *mdct, iss_imdct *inverse, const quad *spectra
                          ptrdiff_t stride) {
     const int hop = mdct->hop;
     for (int group = 0; group < groups; group++) {
-        type_four(mdct, spectra + group * hop, inverse->parity, mdct->frame);
+        iss_type_four(mdct, spectra + group * hop, inverse->parity, mdct->frame);
         unfold_frame(mdct, inverse, inverse->held + group * hop / 2, t, samples + group * stride + t * hop);
     }
 }

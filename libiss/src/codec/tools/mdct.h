@@ -4,6 +4,7 @@
 
 #include "codec/format/segment_header.h"
 #include "dsp/fft.h"
+#include "dsp/window.h"
 
 /* The sign with which each transform folds. */
 typedef enum { COSINE = 1, SINE = -1 } iss_parity;
@@ -28,11 +29,17 @@ typedef struct {
 } iss_imdct;
 
 void iss_mdct_allocate(iss_mdct *mdct, iss_pool *pool, const iss_zone *zone);
-void iss_start_mdct(iss_mdct *mdct);
+void iss_start_mdct(iss_mdct *mdct, iss_window_shape shape);
 iss_imdct iss_imdct_allocate(iss_pool *pool, const iss_zone *zone, int groups, iss_parity parity, iss_weight weight);
 
 /* fold(x, 0, overlap, sign) */
 void iss_fold(quad *boundary, int overlap, int sign);
+
+/* The same with the transform's own window, and so with an overlap of half its hop. */
+void iss_fold_frames(const iss_mdct *mdct, quad *boundary, int sign);
+
+/* The transform of one folded frame, which is its own inverse. The result may replace x. */
+void iss_type_four(iss_mdct *mdct, const quad *x, iss_parity parity, quad *result);
 
 /* Gives frame t of frames * hop samples. It reads none before (t - 1/2) hops. */
 void iss_mdct_frame(iss_mdct *mdct, const quad *samples, int t, iss_parity parity, quad *spectrum);

@@ -3,11 +3,11 @@
 #include <math.h>
 
 void iss_wiener_allocate(iss_wiener *filter, iss_pool *pool, const iss_segment_header *header, const iss_zone *zone) {
-    filter->groups = groups_for(header->song->stems * header->song->channels);
-    filter->hop = zone->hop;
+    filter->groups = header->groups;
+    filter->stride = filter->hop = header->subband_count ? zone->stop : zone->hop;
     filter->gains = TAKE(pool, zone->bands * filter->groups, iss_gains);
     filter->vectors = TAKE(pool, filter->groups * header->axes, quad);
-    filter->spectra = TAKE(pool, filter->groups * zone->hop, quad);
+    if (!header->subband_count) filter->spectra = TAKE(pool, filter->groups * zone->hop, quad);
     filter->coefficients = TAKE(pool, header->axes * zone->stop, float);
 }
 
@@ -23,22 +23,15 @@ void iss_find_gains(iss_wiener *filter, const iss_cells *cells) {
             all = (iss_matrix){all.xx + r.xx, all.xy + r.xy, all.yy + r.yy};
         }
         iss_matrix inverse = invert(all);
-        for (int source = 0; source < cells->header->actives; source++) {
-            unsigned row = (unsigned)(cells->header->active[source] * channels), lane = row % LANES;
-            iss_gains *gains = &filter->gains[f * filter->groups + (int)(row / LANES)];
-            iss_matrix r = own[source];
-            gains->same.lane[lane] = (float)(r.xx * inverse.xx + r.xy * inverse.xy);
-            if (channels == 1) continue;
-            gains->cross.lane[lane] = (float)(r.xx * inverse.xy + r.xy * inverse.yy);
-            gains->same.lane[lane + 1] = (float)(r.xy * inverse.xy + r.yy * inverse.yy);
-            gains->cross.lane[lane + 1] = (float)(r.xy * inverse.xx + r.yy * inverse.xy);
-        }
+        for (int source = 0; source < cells->header->outputs; source++)
+            set_gains(filter->gains + f * filter->groups, cells->header->active[source] * channels, channels,
+                      own[source], inverse);
     }
 }
 
 void iss_filter_mixture(iss_wiener *filter, const iss_cells *cells, const quad *mixture) {
     for (int group = 0; group < filter->groups; group++) {
-        quad *spectrum = filter->spectra + group * filter->hop;
+        quad *spectrum = filter->spectra + group * filter->stride;
         int b = 0;
         for (int f = 0; f < cells->bands; f++) {
             iss_gains gains = filter->gains[f * filter->groups + group];
@@ -55,7 +48,7 @@ static void find_vector(iss_wiener *filter, const iss_cells *cells, const iss_pl
                         double x, double y, int slot) {
     const int channels = cells->channels, own = place->axis >> (channels - 1);
     const double norm = sqrt(place->nn), px = place->px, py = place->py;
-    for (int source = 0; source < cells->header->actives; source++) {
+    for (int source = 0; source < cells->header->outputs; source++) {
         const unsigned row = (unsigned)(cells->header->active[source] * channels);
         const iss_matrix a = placed[source];
         const double share = source == own;
@@ -97,7 +90,7 @@ void iss_add_coefficients(iss_wiener *filter, const iss_cells *cells) {
             placed[source] = add_outer(placed[source], 1, x, y);
         }
         for (int group = 0; group < filter->groups; group++)
-            add_vectors(filter->spectra + group * filter->hop, cells->edges[f], cells->edges[f + 1],
+            add_vectors(filter->spectra + group * filter->stride, cells->edges[f], cells->edges[f + 1],
                         filter->vectors + group * cells->axes, coefficients, count);
     }
 }

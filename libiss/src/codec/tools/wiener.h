@@ -10,11 +10,23 @@ typedef struct {
     quad same, cross;
 } iss_gains;
 
+/* Sets the gains of the source that starts at `row` to the product of its matrix r and `inverse`. */
+static inline void set_gains(iss_gains *groups, int row, int channels, iss_matrix r, iss_matrix inverse) {
+    iss_gains *gains = &groups[(unsigned)row / LANES];
+    const unsigned lane = (unsigned)row % LANES;
+    gains->same.lane[lane] = (float)(r.xx * inverse.xx + r.xy * inverse.xy);
+    gains->cross.lane[lane] = (float)(r.xx * inverse.xy + r.xy * inverse.yy);
+    if (channels == 1) return;
+    gains->same.lane[lane + 1] = (float)(r.xy * inverse.xy + r.yy * inverse.yy);
+    gains->cross.lane[lane + 1] = (float)(r.xy * inverse.xx + r.yy * inverse.xy);
+}
+
 typedef struct {
-    int groups, hop;
+    int groups, hop; /* the bins in a frame, at the zone's own sample rate */
+    ptrdiff_t stride;
     iss_gains *gains;    /* [f * groups + group] */
     quad *vectors;       /* [group * axes + n]: what one step of a cell's n-th vector adds to the rows */
-    quad *spectra;       /* [group * hop + b] */
+    quad *spectra;       /* [group * stride + b]; with subbands, the caller sets both for each frame */
     float *coefficients; /* [k * stop + b], in steps */
 } iss_wiener;
 

@@ -41,11 +41,12 @@ static void read_masking_curves(iss_ear_model *model, iss_ear_stream *stream, co
     int16_t *sensitivities = model->symbols, *thresholds = model->symbols + zone->bands;
     iss_read_series(&stream->coder, &stream->sensitivity, sensitivities, zone->bands);
     iss_read_series(&stream->coder, &stream->threshold, thresholds, zone->bands);
+    const double spreading = stream->header->subband_count ? 64 : 32;
     double corner = 2.0 * ERB_CORNER_HZ * zone->hop / stream->header->song->rate;
     for (int f = 0; f < zone->bands; f++) {
         double width = edges[f + 1] - edges[f], centre = (edges[f + 1] + edges[f]) / 2.0;
         model->masking[f] = (iss_masking_curves){code_value(sensitivities[f], 2), code_value(thresholds[f], 2),
-                                                 width / (width + (centre + corner) / 32)};
+                                                 width / (width + (centre + corner) / spreading)};
     }
 }
 
@@ -116,6 +117,7 @@ static void smooth(const iss_ear_model *model, double *x, int axes, int count) {
 /* Sets the stems' steps, given `relative`, and each axis's squared envelope and coarsest step. */
 static void find_masked_steps(iss_ear_model *model, iss_cells *cells, const double *squares, const double *coarsest) {
     const int axes = cells->axes, stem_axes = cells->header->actives * cells->channels, end = cells->bands * axes;
+    const bool is_cascade = !cells->header->subband_count;
     const double *restrict relative = cells->variance;
     double *restrict powers = model->powers, *restrict steps = cells->step;
     for (int at = 0; at < end; at += axes)
@@ -129,7 +131,7 @@ static void find_masked_steps(iss_ear_model *model, iss_cells *cells, const doub
     for (int f = 0, at = 0; f < cells->bands; f++, at += axes) {
         for (int k = 0; k < stem_axes; k++) {
             double root = sqrt(powers[at + k] + model->masking[f].threshold);
-            steps[at + k] = 1 / (root * sqrt(root));
+            steps[at + k] = 1 / (root * sqrt(is_cascade ? root : sqrt(root)));
         }
     }
     smooth(model, steps, axes, stem_axes);
@@ -138,7 +140,7 @@ static void find_masked_steps(iss_ear_model *model, iss_cells *cells, const doub
             steps[at + k] = 1 / sqrt(1 + model->masking[f].sensitivity * steps[at + k]) * coarsest[k];
 }
 
-void iss_ear_frame(iss_ear_model *model, const iss_ear_stream *stream, int t, iss_cells *cells) {
+void iss_ear_frame(iss_ear_model *model, const iss_ear_stream *stream, int t, int block, iss_cells *cells) {
     const iss_segment_header *header = stream->header;
     const int axes = cells->axes, stem_axes = header->actives * cells->channels;
     double squared_levels[MAX_AXES], squared_envelopes[MAX_AXES] = {0}, coarsest[MAX_AXES] = {0};
@@ -147,7 +149,7 @@ void iss_ear_frame(iss_ear_model *model, const iss_ear_stream *stream, int t, is
         double level = code_value(stream->levels[source], 2);
         squared_levels[k] = level * level;
         if (k >= stem_axes) continue;
-        double envelope = code_value(stream->envelopes[source][block_of_frame(model->zone, t)], 2);
+        double envelope = code_value(stream->envelopes[source][block], 2);
         squared_envelopes[k] = envelope * envelope;
         coarsest[k] = code_value(header->steps[source], 256) * level * envelope;
     }

@@ -37,7 +37,7 @@ void iss_ear_model_allocate(iss_ear_model *model, iss_pool *pool, const iss_segm
 /* Reads the next zone, and sets the cells' edges and directions. Returns false if the stream is corrupt. */
 bool iss_read_ear_model(iss_ear_model *model, iss_ear_stream *stream, iss_cells *cells);
 
-/* Sets the cells' variances and steps for frame t. */
-void iss_ear_frame(iss_ear_model *model, const iss_ear_stream *stream, int t, iss_cells *cells);
+/* Sets the cells' variances and steps for frame t, which starts in this block of the envelopes. */
+void iss_ear_frame(iss_ear_model *model, const iss_ear_stream *stream, int t, int block, iss_cells *cells);
 
 #endif

@@ -16,7 +16,7 @@ void iss_estimator_allocate(iss_estimator *work, iss_pool *pool, const iss_segme
 
 bool iss_start_estimator(iss_estimator *work) {
     iss_finish_factors(&work->factors, &work->cells);
-    iss_start_mdct(&work->mdct);
+    iss_start_mdct(&work->mdct, SINE_WINDOW);
     return iss_read_equaliser(&work->equaliser, work->header);
 }
 
