@@ -25,6 +25,7 @@ typedef struct {
     double *ax, *ay, *variance, *step, *deviation; /* [f * axes + k] */
     iss_place *places;                             /* [f * axes + place] */
     bool *has_deviation;                           /* [f]: some deviation is above 0, and the places are valid */
+    struct iss_candidates *candidates;             /* room for iss_find_posterior */
 } iss_cells;
 
 void iss_cells_allocate(iss_cells *cells, iss_pool *pool, const iss_segment_header *header, const iss_zone *zone);
