@@ -123,7 +123,13 @@ def header_values(original: Original, random: Random) -> bytes:
 def payload_bytes(original: Original, random: Random) -> bytes:
     payloads, index = list(original.payloads), random.randrange(len(original.payloads))
     payloads[index] = scramble(payloads[index], random) or b"\0"
-    return write_container(original.header, payloads)
+    with suppress(IssError):
+        return write_container(original.header, payloads)
+    # The writer refuses a payload whose tools it cannot read, so zeros keep its place.
+    broken, payloads[index] = payloads[index], bytes(len(payloads[index]))
+    data = write_container(original.header, payloads)
+    start, stop = read_container(data).offsets[index : index + 2]
+    return data[:start] + broken + zlib.crc32(broken).to_bytes(CHECKSUM_BYTES) + data[stop:]
 
 
 def extreme_symbols(original: Original, random: Random) -> bytes:

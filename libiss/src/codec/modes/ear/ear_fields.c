@@ -10,7 +10,7 @@ static void read_components(iss_zone *zone, iss_fields *fields, int sources) {
 
 /* Reads each subband's shift and hops, and counts its blocks. */
 static void read_subbands(iss_segment_header *header, iss_fields *fields) {
-    int longest = 0;
+    int longest = MIN_HOP;
     header->subband_count = iss_fixed(fields, 2) + 1;
     for (int number = 0; number < header->subband_count; number++) {
         iss_subband *subband = &header->subbands[number];
