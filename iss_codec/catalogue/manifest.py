@@ -13,7 +13,7 @@ from iss_codec.support.errors import IssError
 from iss_codec.support.output import Outputs
 
 VERSION = 1
-FIRST_RELEASE = {"tune": "sdr"}
+FIRST_RELEASE = {"tune": "sdr", "quality": None, "qualities": ()}
 """How release 1.0.0 behaved where it had no setting. Digests omit these values, so its entries still match."""
 
 

@@ -19,7 +19,7 @@ from iss_codec.catalogue.run import RunResults
 from iss_codec.cli.batch import add_workers, exit_status, run_songs
 from iss_codec.cli.console import add_output, note
 from iss_codec.cli.eval import add_no_score
-from iss_codec.codec.settings import PROFILES, TUNINGS, Settings
+from iss_codec.codec.settings import MAX_QUALITY, PROFILES, TUNINGS, Settings
 from iss_codec.ingest.collection import name_songs
 from iss_codec.metrics.hearing import can_predict
 from iss_codec.metrics.scores import metric_keys
@@ -56,13 +56,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="song folders, stem files, or trees of them such as MUSDB18",
     )
     add_output(parser, "DIR", "the folder to write the report to")
-    add(
+    goal = parser.add_mutually_exclusive_group()
+    goal.add_argument(
         "--rates",
         type=_number(0.001, 1000),
         nargs="+",
         default=[1, 2, 4, 8, 16, 32],
         metavar="KBPS",
         help="for iss (default: 1 2 4 8 16 32)",
+    )
+    goal.add_argument(
+        "--quality",
+        type=_number(0, MAX_QUALITY),
+        nargs="+",
+        default=[],
+        metavar="Q",
+        help="for iss, in place of rates: as for `iss encode`",
     )
     add("--profile", choices=PROFILES, default=Settings().profile, help="as for `iss encode`")
     add("--tune", choices=TUNINGS, default=Settings().tune, help="as for `iss encode`")
@@ -108,10 +117,12 @@ def run(args: argparse.Namespace) -> int:
 
 def _sweep_from(args: argparse.Namespace) -> Sweep:
     """Return the sweep. Bad settings and missing libraries are refused here, before any song is worked on."""
-    settings = Settings(profile=args.profile, effort=args.effort, tune=args.tune)
+    settings = Settings(
+        profile=args.profile, effort=args.effort, tune=args.tune, quality=max(args.quality, default=None)
+    )
     import_extra("matplotlib")
     return Sweep(
-        rates=tuple(sorted(set(map(float, args.rates)))),
+        rates=tuple(sorted(set(map(float, [] if args.quality else args.rates)))),
         profile=args.profile,
         effort=args.effort,
         baselines=tuple(name for name in BASELINES if name in args.baselines),
@@ -121,6 +132,7 @@ def _sweep_from(args: argparse.Namespace) -> Sweep:
         tune=tuning(settings),
         score=args.predict and can_predict(note),
         mushra=args.predict,
+        qualities=tuple(sorted(set(args.quality))),
     )
 
 

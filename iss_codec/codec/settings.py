@@ -50,9 +50,7 @@ class Settings:
         if not (isinstance(self.effort, Integral) and 0 <= self.effort <= MAX_EFFORT):
             raise IssError(f"the effort is {self.effort!r}; give a whole number from 0 to {MAX_EFFORT}")
         if self.quality is not None and not self.for_ear:
-            raise IssError(
-                "a quality is one of hearing, which the SDR tuning and the paper profile ignore; give a bitrate"
-            )
+            raise IssError("a quality needs the ear tuning and the default profile; leave those out, or give a bitrate")
 
     @property
     def for_ear(self) -> bool:

@@ -34,13 +34,13 @@ class ReportExcerpt:
         self._start = busiest_start(stems, rate, self._length)
         self._audio: list[Floats] = []
         self._versions: list[Json] = []
-        self.add(stems, "original", None)
+        self.add(stems, {"system": "original"})
 
-    def add(self, stems: Floats, system: str, target_kbps: float | None) -> None:
+    def add(self, stems: Floats, point: Json) -> None:
         """Keep the excerpt of another version, faded at both ends so that it loops without a click."""
         ramp = np.minimum(1, np.arange(1, self._length + 1, dtype=np.float32) / (FADE_SECONDS * self._rate))
         self._audio.append(stems[..., self._start : self._start + self._length] * ramp * ramp[::-1])
-        self._versions.append({"system": system, "target_kbps": target_kbps})
+        self._versions.append({key: point.get(key) for key in ("system", "target_kbps", "quality")})
 
     def script(self) -> bytes:
         """Return the audio of all versions as one clip."""

@@ -27,12 +27,17 @@ function showPlot(place, src, what) {
   place.replaceChildren(element("picture", {}, narrow, image));
 }
 
+/** Returns the rate or the quality that a point or a version was coded for, or null if it has neither. */
+function targetOf({ target_kbps: kbps, quality }) {
+  return typeof quality === "number" ? `Q${quality}` : (kbps?.toString() ?? null);
+}
+
 function pointCells(point, columns) {
-  const target = cell(String(point.target_kbps ?? "–"));
+  const target = cell(targetOf(point) ?? "–");
   if (point.refused) return [target, element("td", { colspan: columns + 1 }, point.refused)];
   const stems = (point.stems ?? []).map(({ silent, sdr }) => (silent ? "silent" : number(sdr)));
   const scores = metrics.map((key) => figureOf(point, key));
-  return [target, ...[number(point.target_kbps && point.kbps, 2), ...scores, ...stems].map((text) => cell(text))];
+  return [target, ...[number(targetOf(point) && point.kbps, 2), ...scores, ...stems].map((text) => cell(text))];
 }
 
 function pointTable(points, stems) {
@@ -97,8 +102,9 @@ function hear(song, excerpt, index) {
   deck.version = index;
   deck.update();
   if (index) lastCoded = index;
-  const { system, target_kbps: target } = excerpt.versions[index];
-  const point = song.points.find((point) => point.system === system && point.target_kbps === target);
+  const version = excerpt.versions[index];
+  const { system } = version;
+  const point = song.points.find((point) => point.system === system && targetOf(point) === targetOf(version));
   const what = point
     ? `${systems[system]} at ${number(point.kbps, 2)} kbit/s per stem, ${number(point.mean.sdr)} dB SDR over the song`
     : "The original stems";
@@ -108,9 +114,11 @@ function hear(song, excerpt, index) {
 
 function showVersions(song, excerpt) {
   const groups = new Map();
-  excerpt.versions.forEach(({ system, target_kbps: target }, index) => {
-    const title = index ? `${systems[system]}, kbit/s per stem` : "Reference";
-    const [text, description] = index ? [`${target}`, `${systems[system]} at ${target} kbit/s`] : ["Original", "Original"];
+  excerpt.versions.forEach((version, index) => {
+    const [system, target] = [version.system, targetOf(version)];
+    const [kind, unit] = version.target_kbps === null ? ["quality", ""] : ["kbit/s per stem", " kbit/s"];
+    const title = index ? `${systems[system]}, ${kind}` : "Reference";
+    const [text, description] = index ? [target, `${systems[system]} at ${target}${unit}`] : ["Original", "Original"];
     if (!groups.has(title)) groups.set(title, element("div", { class: "choices" }));
     groups.get(title).append(choice("version", text, description, () => hear(song, excerpt, index)));
   });

@@ -54,6 +54,7 @@ def mean_points(songs: Sequence[Json], metrics: Sequence[str]) -> list[Json]:
             {
                 "system": points[0]["system"],
                 "target_kbps": points[0]["target_kbps"],
+                "quality": points[0].get("quality"),
                 "kbps": mean(point["kbps"] for point in points),
                 "refused": f"refused for {refused} of {len(songs)} songs" if refused else None,
                 "mean": None if refused else {key: mean(point["mean"][key] for point in points) for key in metrics},
@@ -112,7 +113,8 @@ def as_csv(results: Json) -> str:
     columns = ["song", "system", "target_kbps", "kbps", "bytes", "stem", "silent", *results["metrics"], "refused"]
     columns.sort(key=_LATER_COLUMNS.__contains__)
     columns.append("tune")
-    columns.sort(key=MUSHRA.__eq__)  # Last, so that the columns of release 2.0.0 keep their places too.
+    columns.sort(key=MUSHRA.__eq__)  # Late, so that the columns of release 2.0.0 keep their places too.
+    columns.append("quality")
     writer = csv.writer(text)
     writer.writerow(columns)
     for song in results["songs"]:

@@ -1,7 +1,7 @@
 """The job of `iss rd`: coding one song at every rate, with iss and with each baseline, and scoring what comes back."""
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 
@@ -39,6 +39,7 @@ class Sweep:
     tune: str
     score: bool
     mushra: bool
+    qualities: tuple[float, ...] = ()
 
     def recorded(self) -> Json:
         """Return the settings that the manifest keeps. Whether Zimtohrli is installed is no setting, but a variant.
@@ -78,22 +79,24 @@ class Sweep:
         """Encode to a file, and decode from that file and the mixture's file alone."""
         mixture, side = scratch / "mixture.wav", scratch / "song.iss"
         write_wav(mixture, scorer.song.mixture, scorer.song.rate)
-        for kbps in self.rates:
-            settings = Settings(kbps * len(scorer.song.names), profile=self.profile, effort=self.effort, tune=self.tune)
+        usual = Settings(profile=self.profile, effort=self.effort, tune=self.tune)
+        goals = [(_point("iss", kbps), replace(usual, bitrate=kbps * len(scorer.song.names))) for kbps in self.rates]
+        goals += [(_point("iss", quality=quality), replace(usual, quality=quality)) for quality in self.qualities]
+        for point, settings in goals:
             try:
                 encode_files([song], side, settings, mixture=mixture, overwrite=True)
             except RateTooLowError as error:
-                yield _point("iss", kbps) | {"refused": str(error)}
+                yield point | {"refused": str(error)}
             else:
-                yield scorer.measure("iss", kbps, side.stat().st_size, _decode(mixture, side))
+                yield scorer.measure(point, side.stat().st_size, _decode(mixture, side))
 
     def _baseline_points(self, scorer: "_PointScorer") -> Iterator[Json]:
         song = scorer.song
         for baseline in self.baselines:
             if baseline == "mixture":
-                yield scorer.measure(baseline, None, 0, np.broadcast_to(song.mixture, song.stems.shape))
+                yield scorer.measure(_point(baseline), 0, np.broadcast_to(song.mixture, song.stems.shape))
             elif baseline == "oracle":
-                yield scorer.measure(baseline, None, 0, oracle(song.stems, song.mixture))
+                yield scorer.measure(_point(baseline), 0, oracle(song.stems, song.mixture))
             else:
                 for kbps in self.baseline_rates:
                     yield from _peer_points(scorer, baseline, kbps)
@@ -109,24 +112,24 @@ class _PointScorer:
         )
         self.excerpt = ReportExcerpt(song.stems, song.rate, sweep.excerpt_seconds) if sweep.excerpt_seconds else None
 
-    def measure(self, system: str, target_kbps: float | None, size: int, estimates: Floats) -> Json:
-        if self.excerpt and system in PLAYED_SYSTEMS:
-            self.excerpt.add(estimates, system, target_kbps)
+    def measure(self, point: Json, size: int, estimates: Floats) -> Json:
+        if self.excerpt and point["system"] in PLAYED_SYSTEMS:
+            self.excerpt.add(estimates, point)
         stems, _, length = estimates.shape
         kbps = rounded(8 * size / 1000 / stems / (length / self.song.rate))
-        return _point(system, target_kbps) | self._scorer.score(estimates) | {"kbps": kbps, "bytes": size}
+        return point | self._scorer.score(estimates) | {"kbps": kbps, "bytes": size}
 
 
-def _point(system: str, target_kbps: float | None) -> Json:
+def _point(system: str, target_kbps: float | None = None, quality: float | None = None) -> Json:
     """Return a point with every key, and None for all that is yet to be measured."""
     unmeasured = dict.fromkeys(("kbps", "bytes", "refused", "mean", "overall", "stems"))
-    return {"system": system, "target_kbps": target_kbps} | unmeasured
+    return {"system": system, "target_kbps": target_kbps, "quality": quality} | unmeasured
 
 
 def _peer_points(scorer: _PointScorer, peer: str, kbps: float) -> Iterator[Json]:
     estimates, size = code_stems(PEERS[peer], scorer.song.stems, scorer.song.rate, kbps)
-    yield scorer.measure(peer, kbps, size, estimates)
-    yield scorer.measure(f"{peer}-corrected", kbps, size, corrected(estimates, scorer.song.mixture))
+    yield scorer.measure(_point(peer, kbps), size, estimates)
+    yield scorer.measure(_point(f"{peer}-corrected", kbps), size, corrected(estimates, scorer.song.mixture))
 
 
 def _decode(mixture: Path, side: Path) -> Floats:

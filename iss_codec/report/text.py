@@ -32,11 +32,15 @@ def summary_text(results: Json) -> str:
     metrics, summary = shown_metrics(results["metrics"]), results["summary"]
     rows = [["system", "target", "kbit/s", *(HEADINGS[key] for key in metrics)]]
     for point in sorted(summary["points"], key=lambda point: list(SYSTEMS).index(point["system"])):
-        rates = ["-", "-"] if point["system"] in RATELESS else [f"{point['target_kbps']:g}", figure_text(point["kbps"])]
+        rates = ["-", "-"] if point["system"] in RATELESS else [_target_text(point), figure_text(point["kbps"])]
         scores = [figure_text(figures_of(point)[key]) for key in metrics] if point["mean"] else ["refused"]
         rows.append([SYSTEMS[point["system"]], *rates, *scores])
     deltas = [_delta_text(delta) for delta in summary["delta_rates"]]
     return "\n".join([table(rows), *(["", "Bjontegaard delta-rate of iss against", *deltas] if deltas else [])])
+
+
+def _target_text(point: Json) -> str:
+    return f"Q{point['quality']:g}" if point["target_kbps"] is None else f"{point['target_kbps']:g}"
 
 
 def _delta_text(delta: Json) -> str:

@@ -75,7 +75,7 @@ def gate_gains(gate: Gate) -> Floats:
 def apply_gates(
     extended: Floats, stems: Sequence[int], active: list[int], gates: Sequence[Gate], shares: Sequence[int]
 ) -> None:
-    """Gate extended samples [len(stems), C, n] in place. `stems` names the rows, and includes every active one with a gate.
+    """Gate extended samples [len(stems), C, n] in place. `stems` names the rows, and has all that are gated.
 
     The stems that are active and not gated at a sample share what was removed there, so the sum stays the mixture.
     """

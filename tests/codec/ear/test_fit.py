@@ -1,5 +1,6 @@
 """The kernels and searches of the fit for the ear, against plain formulas."""
 
+from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -7,12 +8,12 @@ import pytest
 from hypothesis import given
 
 from iss_codec.codec.format import limits
-from iss_codec.codec.format.container import Header
+from iss_codec.codec.format.grid import Grid
 from iss_codec.codec.modes.ear.fit import costs, dpcm_search
-from iss_codec.codec.modes.ear.fit.factors import Schedule, fit_log_factors
+from iss_codec.codec.modes.ear.fit.factors import Schedule, fit_log_factors, principal_vectors
 from iss_codec.codec.modes.ear.fit.least_squares import Products, WeightedResiduals
 from iss_codec.codec.modes.ear.model import relative_variances
-from iss_codec.codec.modes.ear.psychoacoustics import plan_zones
+from iss_codec.codec.modes.ear.psychoacoustics import plan_subbands, plan_zones
 from iss_codec.codec.tools.posterior import directions
 from tests.codec.models import seeds
 
@@ -97,10 +98,21 @@ def test_the_fit_finds_a_spectrogram_of_low_rank_and_gives_a_steady_one_no_compo
 
 
 @pytest.mark.parametrize("rate", [8000, 11025, 16000, 32000, 44100, 48000, 88200, 192000])
-@pytest.mark.parametrize(("stems", "kbps"), [(1, 8), (4, 8), (4, 100), (64, 8)])
-def test_zones_cover_the_spectrum_once_and_stay_within_the_limits(rate, stems, kbps):
+@pytest.mark.parametrize(("stems", "coarseness"), [(1, 1), (4, 0.01), (4, 100), (64, 1)])
+def test_zones_cover_the_segment_once_and_stay_within_the_limits(rate, stems, coarseness):
     length = min(limits.MAX_SEGMENT_SAMPLES // (2 * stems), limits.MAX_SEGMENT_LENGTH)
-    zones = plan_zones(Header(rate, 2, length, length, ("a",) * stems, (None,) * stems, b""), 0, stems + 1, kbps)
-    assert [zone.first / zone.hop for zone in zones] + [1] == [0] + [zone.stop / zone.hop for zone in zones]
+    segment, rng = Grid(rate, 2, length, limits.MAX_HOP, 1), np.random.default_rng(0)
+    subbands = [
+        replace(each, is_short=rng.random(len(each.is_short)) < 0.3) for each in plan_subbands(segment, coarseness)
+    ]
+    zones = plan_zones(segment, subbands, stems + 1, coarseness)
+    assert sum(zone.frames * (zone.stop - zone.first) for zone in zones) == length
     assert all(1 <= zone.bands <= min(zone.stop - zone.first, 256) for zone in zones)
     assert limits.zone_cells(zones, stems + 1) <= limits.MAX_CELLS
+
+
+def test_principal_vectors_capture_what_the_singular_vectors_do():
+    rng = np.random.default_rng(0)
+    matrices = (rng.standard_normal((2, 60, 40)) * 0.8 ** np.arange(40) @ rng.standard_normal((40, 200))).astype("f")
+    captured = np.square(principal_vectors(matrices, 4).transpose(1, 0, 2) @ matrices).sum(axis=2)
+    np.testing.assert_allclose(captured, np.linalg.svd(matrices, compute_uv=False)[:, :4] ** 2, rtol=0.01)

@@ -15,9 +15,9 @@ from tests.codec.models import ear_model, seeds
 ZONE = Zone(16000, 2, 700, 128, 10, 8, 128)
 
 
-def smoothed(values):
+def smoothed(values, zone):
     """Values [..., F, T], after both running means."""
-    values, shares = values.copy(), masking.smoothing(ZONE)
+    values, shares = values.copy(), masking.smoothing(zone)
     for f, before in [*((f, f - 1) for f in range(1, 10)), *((f, f + 1) for f in range(8, -1, -1))]:
         values[..., f, :] += (1 - shares[f]) * (values[..., before, :] - values[..., f, :])
     return values
@@ -31,13 +31,14 @@ def test_variances_are_the_exponential_of_the_factors(seed):
     np.testing.assert_array_equal(relative_variances(source), from_code(np.floor(codes).astype(int), 256))
 
 
+@pytest.mark.parametrize(("zone", "exponent"), [(replace(ZONE, starts=128 * np.arange(6)), -5 / 8), (ZONE, -3 / 4)])
 @given(seeds)
-def test_steps_are_their_formula(seed):
-    model = ear_model(np.random.default_rng(seed), [ZONE], 1, hidden=True)
+def test_steps_are_their_formula(zone, exponent, seed):
+    model = ear_model(np.random.default_rng(seed), [zone], 1, hidden=True)
     (part,), level, envelope = model.zones, from_code(model.levels[0], 2), from_code(model.envelopes[0, 0], 2)
-    power = smoothed(relative_variances(part.sources[0]) / envelope**2)
+    power = smoothed(relative_variances(part.sources[0]) / envelope**2, zone)
     masker = power + np.minimum(power[::-1], 4 * power) + from_code(part.curves.thresholds, 2)[:, None]
-    shape = (1 + from_code(part.curves.sensitivities, 2)[:, None] * smoothed(masker**-0.75)) ** -0.5
+    shape = (1 + from_code(part.curves.sensitivities, 2)[:, None] * smoothed(masker**exponent, zone)) ** -0.5
     steps = masking.zone_posterior(model, part, np.array([-256])).steps.transpose(1, 2, 0)
     np.testing.assert_allclose(steps[:2], shape * level * envelope / 2)
     np.testing.assert_allclose(steps[2], 16 * steps[:2].max(axis=0))

@@ -1,4 +1,4 @@
-"""Splitting into zones, and the noise that stands in for what is not sent."""
+"""A segment's synthesis, and the noise that stands in for what is not sent."""
 
 import numpy as np
 import pytest
@@ -6,7 +6,7 @@ from hypothesis import given
 
 from iss_codec.codec.modes.ear.model import Zone
 from iss_codec.codec.modes.ear.noise_filling import add_noise, noise_sizes
-from iss_codec.codec.modes.ear.synthesis import split, synthesise, zone_samples
+from iss_codec.codec.modes.ear.synthesis import synthesise
 from iss_codec.dsp.bands import band_means
 from tests.codec.models import ear_segment, seeds
 
@@ -14,20 +14,6 @@ from tests.codec.models import ear_segment, seeds
 def zones(length=3000, channels=2):
     plan = (1024, 12, 0, 96), (256, 8, 24, 80), (128, 5, 40, 128)
     return [Zone(16000, channels, length, *zone) for zone in plan]
-
-
-@pytest.mark.parametrize("length", [1, 127, 1024, 3000])
-def test_the_zones_add_up_to_what_was_split(length):
-    samples = np.random.default_rng(0).standard_normal((2, length), np.float32)
-    parts = map(zone_samples, split(samples, zones(length)), zones(length))
-    np.testing.assert_allclose(sum(parts), samples, atol=1e-5)
-
-
-@pytest.mark.parametrize(("hz", "zone"), [(300, 0), (1500, 1), (5000, 2)])
-def test_a_tone_lands_in_its_zone(hz, zone):
-    tone = np.sin(2 * np.pi * hz / 16000 * np.arange(8192)) * np.hanning(8192)
-    energies = [np.sum(part**2) for part in split(tone[None].astype(np.float32), zones(8192, 1))]
-    assert energies[zone] > 0.9999 * sum(energies)
 
 
 @pytest.mark.parametrize("channels", [1, 2])

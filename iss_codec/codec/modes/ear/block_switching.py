@@ -11,9 +11,9 @@ FLOOR_DB = -45.0
 """Under a stem's level, the power below which a coefficient counts as 0."""
 BIAS = 0.05
 """In nats for each coefficient and each halving of the hop: short frames need a larger model."""
-LEAST_GAIN = 3.0
-"""What the rarer kind of block must save in a segment, in nats x blocks, to pay for a zone of its own. It
-grows as the rate falls."""
+LEAST_GAIN, LEAST_GAIN_EXPONENT = 3.0, 0.7
+"""What the rarer kind of block must save in a segment to pay for a zone of its own, in nats x blocks. Above a
+coarseness of 1 it grows with this power of it."""
 
 
 def choose_blocks(stems: Floats, levels: Floats, subband: Subband, rate: int, coarseness: float) -> Bools:
@@ -28,7 +28,7 @@ def choose_blocks(stems: Floats, levels: Floats, subband: Subband, rate: int, co
         costs += [_sparsity_costs(signal, hop, subband, rate) for hop in subband.hops]
     savings = (costs[0] - costs[1]) / len(stems) - BIAS * np.log2(subband.hops[0] / subband.hops[1])
     for sign in (1, -1):
-        if np.maximum(sign * savings, 0).sum() < LEAST_GAIN * max(coarseness, 1) ** 0.7:
+        if np.maximum(sign * savings, 0).sum() < LEAST_GAIN * max(coarseness, 1) ** LEAST_GAIN_EXPONENT:
             return np.full(len(savings), savings.sum() > 0)
     return savings > 0
 

@@ -1,7 +1,7 @@
 """The ear mode's encoder. `EarEncoder._encode_segment` is the chain for one segment.
 
 An error that is equally audible costs every stem the same. A stem's step is then in proportion to its level, over the
-root of its weight, and a single factor sets the rate. `coarseness` is a step over the one at the default rate.
+root of its weight, and a single factor sets the rate.
 """
 
 import numpy as np
@@ -14,6 +14,7 @@ from iss_codec.codec.modes.ear.fit.factors import Schedule
 from iss_codec.codec.modes.ear.fit.model import FittedModel, fit_ear_model
 from iss_codec.codec.modes.ear.masking import zone_posterior
 from iss_codec.codec.modes.ear.model import LEVEL_DIVISIONS, MAX_STEP_OCTAVES, EarModel
+from iss_codec.codec.modes.ear.psychoacoustics import USUAL_STEP
 from iss_codec.codec.modes.ear.syntax import sent_part, write_ear_payload
 from iss_codec.codec.modes.ear.synthesis import reconstruct
 from iss_codec.codec.rate.budget import fit_budget
@@ -34,8 +35,6 @@ SCHEDULES = (Schedule(2, 1, 1), Schedule(4, 2, 1), Schedule(8, 4, 3), Schedule(1
 """By effort."""
 CUTOFF = 9
 NOISE_LEVEL = 14
-USUAL_STEP = 2.7
-"""Over a stem's level, at about 8 kbit/s."""
 LOAD_EXPONENT = 0.25
 """A block's bits follow about this power of its energy."""
 
@@ -89,8 +88,8 @@ class EarEncoder(RateControlState):
         spectra = analyse_again(audio, fitted.model) if fitted else choose_and_analyse(audio, self.rms, coarseness)
         del audio  # Frees the samples before the fit.
         if not fitted:
-            asked = None if task.quality is None else quality_coarseness(task.quality)
-            fitted = fit_ear_model(spectra, self.rms, self._envelopes_of(index), steps, SCHEDULES[task.effort], asked)
+            envelopes, schedule = self._envelopes_of(index), SCHEDULES[task.effort]
+            fitted = fit_ear_model(spectra, self.rms, envelopes, steps, schedule, task.quality is not None)
         self._fitted[index], model = fitted, fitted.model
         waveform, band_gains = quantise_errors(spectra, model, steps * fitted.step_factors), None
         if coarseness < COARSEST:

@@ -17,13 +17,15 @@ from iss_codec.dsp.bands import ERB_CORNER_HZ
 from iss_codec.support.arrays import Floats
 
 USUAL_RATE = 44100
-SPLIT_HZ = 2756.0
-HOPS = (1024, 128), (2048, 512)
-"""Long and short, at the usual rate, above and below the split. The ear resolves pitch at the bottom and time on top."""
-LOW_RATE, LOW_RATE_HOPS = 6.0, ((512, 128), (1024, 256))
+USUAL_STEP = 2.7
+"""Over a stem's level, at about 8 kbit/s. The encoder calls a step over this one its coarseness."""
+SUBBANDS = (0, 1024, 128), (3, 2048, 512)
+"""(shift, long hop, short hop) at the usual rate, from the top down, so the split is at 2756 Hz. The ear resolves time
+at the top and pitch at the bottom."""
+LOW_RATE, LOW_RATE_SUBBANDS = 6.0, ((0, 512, 128), (3, 1024, 256))
 """From this coarseness, near 1 kbit/s, band gains no longer mend what long windows smear."""
-DENSITY, DENSITY_EXPONENT, TOP_DENSITY = 2.4, 0.8, 0.7
-"""Bands to an ERB: DENSITY (hop / 512)^DENSITY_EXPONENT, and TOP_DENSITY times that above the split."""
+DENSITY, DENSITY_EXPONENT = 2.4, 0.8
+"""Bands to an ERB: DENSITY (hop / 512)^DENSITY_EXPONENT."""
 THINNING = 0.35
 """Above a coarseness of 1, the density falls with this power of it."""
 SENSITIVITY, CORNER_HZ, SLOPE = 120.0, 400.0, 1.3
@@ -32,28 +34,32 @@ THRESHOLD_DB = {40: -10.0, 200: -27.0, 1500: -30.0, 4000: -43.0, 12000: -43.0, 1
 """By Hz, the white noise that is just heard beside a stem's usual level, when the stem plays at a moderate volume."""
 
 
+def octaves_above_usual(rate: int) -> int:
+    return round(math.log2(rate / USUAL_RATE))
+
+
 def scaled_hop(hop: int, rate: int) -> int:
     """Return the hop that lasts about as long at this rate as the given one does at the usual rate."""
-    return max(round(hop * 2.0 ** round(math.log2(rate / USUAL_RATE))), limits.MIN_HOP)
+    return max(round(hop * 2.0 ** octaves_above_usual(rate)), limits.MIN_HOP)
 
 
 def plan_subbands(segment: Grid, coarseness: float) -> list[Subband]:
     """Return the subbands from the top down, with long blocks throughout."""
-    shift = max(round(math.log2(segment.rate / 2 / SPLIT_HZ)), 1)
-    usual = HOPS if coarseness < LOW_RATE else LOW_RATE_HOPS
-    hops = [(scaled_hop(long, segment.rate), scaled_hop(short, segment.rate)) for long, short in usual]
+    plan = SUBBANDS if coarseness < LOW_RATE else LOW_RATE_SUBBANDS
+    shifts = [shift and shift + octaves_above_usual(segment.rate) for shift, _, _ in plan]
+    hops = [(scaled_hop(long, segment.rate), scaled_hop(short, segment.rate)) for _, long, short in plan]
     padded = -(-segment.length // max(hops)[0]) * max(hops)[0]
-    shifts = (0, shift), (shift, 0)
-    return [Subband(*own, pair, np.zeros(padded // pair[0], np.bool_)) for own, pair in zip(shifts, hops, strict=True)]
+    return [
+        Subband(shift, lower_shift, pair, np.zeros(padded // pair[0], np.bool_))
+        for shift, lower_shift, pair in zip(shifts, [*shifts[1:], 0], hops, strict=True)
+    ]
 
 
 def plan_zones(segment: Grid, subbands: Sequence[Subband], sources: int, coarseness: float) -> list[Zone]:
     """Return the zones with their bands. Bands are given up if the format's limit asks."""
     zones = []
     for zone in subband_zones(segment, subbands):
-        density = (
-            DENSITY * (zone.hop / zone.rate * USUAL_RATE / 512) ** DENSITY_EXPONENT * (TOP_DENSITY if zone.first else 1)
-        )
+        density = DENSITY * (zone.hop / zone.rate * USUAL_RATE / 512) ** DENSITY_EXPONENT
         density *= max(coarseness, 1) ** -THINNING
         low, high = (ERB_CORNER_HZ + edge * zone.rate / (2 * zone.hop) for edge in (zone.first, zone.stop))
         zones.append(replace(zone, bands=min(round(density * math.log(high / low) / 0.108), zone.bands, 256)))

@@ -16,7 +16,7 @@ from iss_codec.support.arrays import Floats
 
 
 def synthesise(segment: Segment[EarModel], mixture: Floats, sources: Sequence[int], index: int) -> Floats:
-    """Return some sources' samples [len(sources), C, length] in segment `index`, from its folded mixture [C, length]."""
+    """Return samples [len(sources), C, length] of segment `index`, from its folded mixture [C, length]."""
     model, zones = segment.model, [part.zone for part in segment.model.zones]
     assert segment.waveform is not None
     if model.equaliser:
@@ -34,6 +34,7 @@ def reconstruct(
         sizes = noise_sizes(posterior, mixture, waveform.cutoff, waveform.noise_level)
         add_noise(amounts, sizes, zone.edges, (8 if model.subbands else 4) * index + number)
         spectra.append(basis.expand(amounts, posterior, max(sources) + 1, zone.channels))
+        del amounts, sizes  # Keeps the largest segment within its memory.
         add_estimates(spectra[-1], mixture, posterior.variances, posterior.axes, posterior.edges)
     samples = np.empty((len(sources), zones[0].channels, zones[0].length), np.float32)
     for row, source in zip(samples, sources, strict=True):

@@ -17,14 +17,16 @@ import numpy as np
 
 from iss_codec.codec.modes.ear.masking import spread_over_bands
 from iss_codec.codec.modes.ear.model import EarModel, Zone, relative_variances
-from iss_codec.codec.modes.ear.noise_filling import add_noise
+from iss_codec.codec.modes.ear.noise_filling import add_noise, noise_sizes
 from iss_codec.codec.modes.ear.syntax import blank_zone, code_model
 from iss_codec.codec.tools import basis
 from iss_codec.codec.tools.arithmetic import ArithmeticCoder
+from iss_codec.codec.tools.band_gain_syntax import write_band_gains
+from iss_codec.codec.tools.band_gains import BandGains, apply_band_gains
 from iss_codec.codec.tools.posterior import Posterior, find_posterior
 from iss_codec.codec.tools.waveform import write_waveforms
+from iss_codec.codec.tools.wiener import add_estimates
 from iss_codec.dsp import lapped
-from iss_codec.dsp.bands import covariances
 from iss_codec.support.jit import awaits_caching
 from iss_codec.support.threads import thread_count
 
@@ -74,22 +76,22 @@ def warm_up_calls(job: str) -> list[Callable[[], object]]:
     model = EarModel(1, [0], np.zeros(1, np.int64), np.zeros((1, 1), np.int64), (part,))
     posterior = Posterior(_ZONE.edges, ones, ones, ones, ones, marks, np.ones((2, 2, 2, 3)), marks[0])
     values, zeros = np.zeros((2, 2, 2), np.int32), np.zeros((2, 2, 2), np.float32)
+    gains = BandGains(128, np.array([0, 129]), np.ones((2, 2, 1), np.int64), np.zeros((2, 2, 2, 1), np.int32))
     decoding: list[Callable[[], object]] = [
         lambda: code_model(ArithmeticCoder.writer(0), model),
+        lambda: write_band_gains(gains),
         lambda: write_waveforms([posterior], [values]),
         lambda: relative_variances(part.sources[0]),
         lambda: lapped.analyse(np.zeros(4, np.float32), 2),
         lambda: basis.dequantise(values),
-        lambda: add_noise(zeros, zeros, _ZONE.edges, 0),
+        lambda: add_noise(zeros, noise_sizes(posterior, zeros, 0, 0), _ZONE.edges, 0),
+        lambda: add_estimates(zeros[None], zeros, ones, ones, _ZONE.edges),
+        lambda: apply_band_gains(zeros, gains),
         lambda: spread_over_bands(ones[0], ones[0, 0]),
         lambda: basis.expand(zeros, posterior, 1, 2),
         lambda: find_posterior(ones, ones, ones, _ZONE.edges, 2, 0.0),
     ]
-    return (
-        decoding
-        if job == "decode"
-        else [lambda: _quantise(posterior), *decoding, lambda: covariances(zeros[None], _ZONE.edges), _fit]
-    )
+    return decoding if job == "decode" else [lambda: _quantise(posterior), *decoding, _fit]
 
 
 def _quantise(posterior: Posterior) -> None:

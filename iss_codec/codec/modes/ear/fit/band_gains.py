@@ -46,7 +46,7 @@ def gain_grid(rate: int, coarseness: float) -> GainGrid:
 
 
 def gain_steps(coarseness: Floats, hz: Floats) -> Ints:
-    """Return steps [A, 2, B] for coarseness c [A]: STEP_DB sqrt(c) (1 + (c / FADE)^4), a little finer in wider bands."""
+    """Return steps [A, 2, B] for coarseness c [A]: STEP_DB sqrt(c) (1 + (c / FADE)^4), and finer in high bands."""
     decibels = np.maximum(STEP_DB * np.sqrt(coarseness) * (1 + (coarseness / FADE) ** 4), LEAST_STEP_DB)
     by_band = np.outer([1, BALANCE_STEP], ((hz + ERB_CORNER_HZ) / 2000) ** -0.1)
     return np.rint(decibels[:, None, None] * by_band * DIVISIONS / 6.02).clip(1, MAX_STEP).astype(np.int64)

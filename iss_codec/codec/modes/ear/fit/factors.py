@@ -61,7 +61,7 @@ def _first_components(problem: WeightedResiduals, count: int) -> list[LogCompone
 def principal_vectors(matrices: Floats, count: int) -> Floats:
     """Return about the `count` leading left singular vectors [count, S, M] of matrices [S, M, T].
 
-    This is subspace iteration from a fixed random start (Halko, Martinsson and Tropp, 2011). The fit refines the result.
+    This is subspace iteration from a fixed random start (Halko, Martinsson and Tropp, 2011). The fit refines them.
     """
     start = np.random.default_rng(0).standard_normal((matrices.shape[2], count + SPARE_VECTORS), np.float32)
     basis = np.linalg.qr(matrices @ start).Q

@@ -16,9 +16,10 @@ from iss_codec.codec.modes.ear.model import (
     LEVEL_DIVISIONS,
     MAX_LEVEL_OCTAVES,
     EarModel,
+    Zone,
     ZoneModel,
 )
-from iss_codec.codec.modes.ear.psychoacoustics import masking_curves
+from iss_codec.codec.modes.ear.psychoacoustics import USUAL_STEP, masking_curves
 from iss_codec.dsp.bands import covariances
 from iss_codec.support.arrays import Floats, Ints, energy
 
@@ -38,13 +39,14 @@ def fit_ear_model(
     envelopes: Ints,
     steps: Floats,
     schedule: Schedule,
-    coarseness: float | None = None,
+    constant_quality: bool = False,
 ) -> FittedModel:
     """Fit a model for about these coarsest steps. levels, steps: [J]; envelopes: [J, blocks].
 
-    With a coarseness, which is that of the steps, they are moved so that the quality is that of a typical song.
+    For a constant quality the steps move until the segment sounds as good as a typical one does with them.
     """
     active, zones = spectra.active, spectra.zones
+    coarseness = (steps / levels)[active] / USUAL_STEP
     codes, all_curves = _level_codes(levels[active]), [masking_curves(zone) for zone in zones]
     levels = from_code(codes, LEVEL_DIVISIONS)
     targets = [
@@ -54,14 +56,14 @@ def fit_ear_model(
         ]
         for zone, curves, coefficients in zip(zones, all_curves, spectra.stems, strict=True)
     ]
-    factors = np.ones(len(steps))
-    factors[active] = stem_factors(targets, zones)
-    common = 1.0 if coarseness is None else quality_factor(targets, zones, factors[active] / coarseness)
+    factors, rests = np.ones(len(steps)), _rests(spectra)
+    factors[active] = stem_factors(targets, zones, coarseness)
+    common = quality_factor(targets, rests, zones, factors[active] / coarseness) if constant_quality else 1.0
     factors *= common
     for own in targets:
         for stem, factor in zip(own, factors[active], strict=True):
             stem.water[:] *= factor * factor
-    codes = np.append(codes, _add_hidden(targets, spectra, levels)).astype(np.int32)
+    codes = np.append(codes, _add_hidden(targets, rests, zones, levels)).astype(np.int32)
     room = limits.most_entries(zones[0]) // (len(codes) * sum(map(limits.component_entries, zones)))
     schedule = replace(schedule, components=min(schedule.components, room))
     parts = tuple(
@@ -76,19 +78,26 @@ def _level_codes(levels: Floats) -> Ints:
     return to_code(np.clip(levels, 2.0**-MAX_LEVEL_OCTAVES, 2.0**MAX_LEVEL_OCTAVES), LEVEL_DIVISIONS)
 
 
-def _add_hidden(targets: list[list[SourceTargets]], spectra: ZoneSpectra, levels: Floats) -> list[int]:
-    """Add a source for what the stems do not explain, if enough of it passes their noise. Return its level's code."""
+def _rests(spectra: ZoneSpectra) -> list[Floats]:
+    """Return what the stems do not explain in each zone, [C, T, stop], or nothing if the mixture is their sum."""
     rests = [mixture - stems.sum(axis=0) for mixture, stems in zip(spectra.mixtures, spectra.stems, strict=True)]
-    first, total = spectra.zones[0], sum(map(energy, rests))
-    if not total or total < 1e-10 * sum(map(energy, spectra.mixtures)):
+    return rests if sum(map(energy, rests)) > 1e-10 * sum(map(energy, spectra.mixtures)) else []
+
+
+def _add_hidden(
+    targets: list[list[SourceTargets]], rests: list[Floats], zones: list[Zone], levels: Floats
+) -> list[int]:
+    """Add a source for the rests, if enough of them passes the stems' noise. Return its level's code."""
+    if not rests:
         return []
+    first, total = zones[0], sum(map(energy, rests))
     noises, excess = [noise_power(own, levels) for own in targets], 0.0
-    for zone, rest, noise in zip(spectra.zones, rests, noises, strict=True):
+    for zone, rest, noise in zip(zones, rests, noises, strict=True):
         xx, _, yy = covariances(rest[None], zone.edges)
         excess += (np.maximum((xx + yy) / (2 * noise.T) - 1, 0) * np.diff(zone.edges)).sum()
     if excess < HIDDEN_WORTH * first.length / first.rate:
         return []
     code = _level_codes(np.sqrt([total / (first.channels * first.length)]))
-    for own, rest, noise, zone in zip(targets, rests, noises, spectra.zones, strict=True):
+    for own, rest, noise, zone in zip(targets, rests, noises, zones, strict=True):
         own.append(hidden_targets(rest, from_code(code, LEVEL_DIVISIONS)[0], noise, zone))
     return code.tolist()
