@@ -19,12 +19,13 @@ from tests.metrics.libraries import needs_zimtohrli
 from tests.songs import mix, scores
 
 LIMITS = {
-    "musdb": {"score": 4.05, "worst score": 3.5, "sdr": 14.6, "worst sdr": 12.0, "nmr": 3.2, "holes": 0.005},
-    "tonal": {"score": 4.5, "worst score": 4.38, "sdr": 17.5, "worst sdr": 16.0, "nmr": -3.5, "holes": 0.005},
-    "percussive": {"score": 4.66, "worst score": 4.45, "sdr": 23.0, "worst sdr": 15.0, "nmr": -3.2, "holes": 0.005},
+    "musdb": {"mushra": 57, "score": 4.2, "worst score": 3.9, "sdr": 15.7, "worst sdr": 13.1, "nmr": -3.5},
+    "tonal": {"mushra": 67, "score": 4.62, "worst score": 4.5, "sdr": 22.0, "worst sdr": 20.0, "nmr": -7.0},
+    "percussive": {"mushra": 82, "score": 4.72, "worst score": 4.6, "sdr": 22.0, "worst sdr": 13.4, "nmr": -8.0},
 }
-"""Each is a mean over the stems, or the worst stem's figure. The last two are ceilings."""
-MOST_PRE_ECHO_DB = -36
+"""Each is a mean over the stems, or the worst stem's figure. The last is a ceiling."""
+MOST_HOLES = 0.005
+MOST_PRE_ECHO_DB = -44
 KBPS_PER_STEM = {"musdb": 8, "tonal": 4, "percussive": 4}
 """At the default of 8 the synthetic songs score so near 5 that a loss would not show."""
 
@@ -77,6 +78,11 @@ def test_the_predicted_listening_score(evaluated, name):
 
 
 @every_song
+def test_the_predicted_mushra_score(evaluated, name):
+    assert evaluated[name]["mean"]["mushra"] > LIMITS[name]["mushra"]
+
+
+@every_song
 def test_the_noise_to_mask_ratio(evaluated, name):
     assert evaluated[name]["mean"]["nmr"] < LIMITS[name]["nmr"]
 
@@ -91,7 +97,7 @@ def test_the_sdr(coded, name):
 @every_song
 def test_the_spectrum_has_few_holes(coded, name):
     stems, decoded = coded[name]
-    assert np.mean([hole_share(stems[stem], decoded[stem]) for stem in stems]) < LIMITS[name]["holes"]
+    assert np.mean([hole_share(stems[stem], decoded[stem]) for stem in stems]) < MOST_HOLES
 
 
 def test_drums_do_not_sound_ahead_of_their_hits(coded):

@@ -19,7 +19,8 @@ from iss_codec.report.style import figure
 from iss_codec.support.arrays import Floats
 
 SECONDS = 3
-DECIBELS = -105, -35
+DECIBELS = -105, -30
+TOP_HZ = 8000
 OPUS_KBPS = 32
 
 
@@ -45,13 +46,14 @@ def main() -> None:
     truth, picture = song.stems[index], io.BytesIO()
     panels = {f"true {args.stem}\n": truth}
     for title, stems in versions(song).items():
-        panels[f"{title}\nscore {predicted_score(truth, stems[index], song.rate):.2f}"] = stems[index]
+        score = predicted_score(truth, stems[index], song.rate)
+        panels[f"{title}\nMUSHRA {mushra(truth, stems[index], song.rate):.0f}, score {score:.2f}"] = stems[index]
     first = max(truth.shape[-1] - SECONDS * song.rate, 0) // 2
     with figure(10, 3.4) as drawing:
         for axes, (title, samples) in zip(drawing.subplots(1, len(panels), sharey=True), panels.items(), strict=True):
-            hz, times, spectrum = stft(samples[0, first : first + SECONDS * song.rate], song.rate, nperseg=1024)
-            levels = 20 * np.log10(playback_gain(truth) * np.abs(spectrum) + 1e-12)
-            axes.pcolormesh(times, hz / 1000, levels.clip(*DECIBELS), cmap="magma", clim=DECIBELS)
+            hz, times, spectrum = stft(samples[0, first : first + SECONDS * song.rate], song.rate, nperseg=2048)
+            levels = 20 * np.log10(playback_gain(truth) * np.abs(spectrum[hz < TOP_HZ]) + 1e-12)
+            axes.pcolormesh(times, hz[hz < TOP_HZ] / 1000, levels.clip(*DECIBELS), cmap="magma", clim=DECIBELS)
             axes.set(title=title, xlabel="seconds")
             axes.grid(False)
         drawing.axes[0].set_ylabel("kHz")

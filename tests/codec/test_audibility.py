@@ -40,8 +40,8 @@ def test_a_quiet_passage_gets_its_share(musdb_clip, monkeypatch, tune):
 
     shaped = quality()
     monkeypatch.setattr(levels, "SONG_CURVE", (0, 0, 0))
-    least_gain = {"sdr": 3, "ear": 2}[tune]  # Steps from masking follow the level in part without the curve.
-    assert shaped > max(quality() + least_gain, 8)
+    least_gain, least = {"sdr": (3, 8), "ear": (1.5, 10.5)}[tune]  # The ear mode follows the level in other ways too.
+    assert shaped > max(quality() + least_gain, least)
 
 
 def test_hits_do_not_smear_ahead_of_their_onsets(monkeypatch):

@@ -27,7 +27,7 @@ from iss_codec.ingest.song import open_song
 SECONDS = 240
 CLIP_SECONDS, CLIP_START = 6, 0.5
 MANY_STEMS = 32
-OPUS_RATIOS = {"encode": 1.0, "decode": 0.6}
+OPUS_RATIOS = {"encode": 1.0, "encode --quality 3": 0.8, "decode": 0.6}
 FIRST_DECODE_RATIO = 4
 MOST_MEGABYTES = 500
 ISS = (sys.executable, "-m", "iss_codec")
@@ -100,9 +100,9 @@ def beside_opus(folder: Path, stems: list[Path], runs: int) -> dict[str, Cost]:
         "encode": [("opusenc", "--bitrate", "64", stem, opus) for stem, opus in zip(stems, coded, strict=True)],
         "decode": [("opusdec", opus, opus.with_suffix(".wav")) for opus in coded],
     }
-    costs = {}
-    for job, command in commands(folder).items():
-        ours, theirs = zip(*((run(command), run(*peers[job])) for _ in range(runs)), strict=True)
+    costs, jobs = {}, commands(folder)
+    for job, command in (jobs | {"encode --quality 3": (*jobs["encode"], "--quality", "3")}).items():
+        ours, theirs = zip(*((run(command), run(*peers[job.split()[0]])) for _ in range(runs)), strict=True)
         ratio = statistics.median(a.seconds / b.seconds for a, b in zip(ours, theirs, strict=True))
         costs[job] = typical(ours)
         print(f"{job}: {costs[job]} (target {MOST_MEGABYTES}); opus-tools {typical(theirs)}")

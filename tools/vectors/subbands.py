@@ -22,7 +22,6 @@ from iss_codec.codec.modes.ear.model import (
     subband_zones,
 )
 from iss_codec.codec.modes.ear.syntax import sent_part, write_ear_payload
-from iss_codec.codec.modes.ear.synthesis import add_estimates
 from iss_codec.codec.segment import Segment
 from iss_codec.codec.tools import basis
 from iss_codec.codec.tools.band_gain_syntax import MAX_STEP, MAX_VALUE
@@ -33,6 +32,7 @@ from iss_codec.codec.tools.overlap import OVERLAP
 from iss_codec.codec.tools.posterior import CENTRE_ANGLE
 from iss_codec.codec.tools.quantiser import quantise
 from iss_codec.codec.tools.waveform import Waveform
+from iss_codec.codec.tools.wiener import add_estimates
 from iss_codec.dsp.bands import band_means
 from iss_codec.support.arrays import Floats
 from tools.vectors.builder import Builder
