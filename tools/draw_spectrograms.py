@@ -14,6 +14,7 @@ from scipy.signal import stft
 import iss_codec
 from iss_codec.ingest.song import LoadedSong, load_song
 from iss_codec.metrics.hearing import playback_gain, predicted_score
+from iss_codec.metrics.mushra import mushra
 from iss_codec.metrics.peers import PEERS, code_stems
 from iss_codec.report.style import figure
 from iss_codec.support.arrays import Floats
@@ -58,7 +59,7 @@ def main() -> None:
             axes.grid(False)
         drawing.axes[0].set_ylabel("kHz")
         drawing.savefig(picture, dpi=100, transparent=False)
-    Image.open(picture).convert("RGB").quantize(64).save(args.picture, optimize=True)
+    Image.open(picture).convert("RGB").quantize(128).save(args.picture, optimize=True)
 
 
 if __name__ == "__main__":

@@ -56,7 +56,7 @@ def _describe_segment(header: Header, index: int, segment_header: SegmentHeader)
         "start": header.span(index)[0] / header.rate,
         "window": 2 * max(grid.hop for grid in grids),
         "bands": sum(grid.bands for grid in grids),
-        "zones": [_describe_zone(grid) for grid in grids],
+        "zones": sorted(map(_describe_zone, grids), key=lambda zone: zone["top_hz"]),
         "components": [totals.get(stem, 0) for stem in range(segment_header.stems)],
         "tools": _names(segment_header.tools),
         "refinement": _describe_refinement(refinement) if refinement else None,
@@ -64,7 +64,8 @@ def _describe_segment(header: Header, index: int, segment_header: SegmentHeader)
 
 
 def _describe_zone(grid: Grid) -> dict[str, Any]:
-    return {"window": 2 * grid.hop, "bands": grid.bands, "top_hz": int(grid.edges[-1]) * grid.rate / (2 * grid.hop)}
+    top_hz = int(grid.edges[-1]) * grid.rate / (2 * grid.hop)
+    return {"window": 2 * grid.hop, "bands": grid.bands, "top_hz": top_hz, "frames": grid.frames}
 
 
 def _describe_refinement(refinement: Refinement) -> dict[str, Any]:
