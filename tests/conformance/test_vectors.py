@@ -99,6 +99,14 @@ def test_a_wrong_decoder_would_fail():
     assert vector.error(vector.decode() * 1.0001) > TOLERANCE
 
 
+@pytest.mark.parametrize("name", [name for name in NAMES if name.startswith(("ear", "subbands", "band-gains"))])
+def test_each_recipe_for_the_ear_makes_a_file_with_the_tools_of_its_vector(name):
+    _, data = dict(make_vectors.recipes())[name]()
+    modes = Tool.EAR if name.endswith("encoder") else Tool.EAR | Tool.SUBBANDS | Tool.BAND_GAINS | Tool.HIDDEN
+    assert read_container(data).tools & modes == read_container(load(name).data).tools & modes
+    assert len(make_vectors.read_symbols(data)) == len(load(name).expected["segments"])
+
+
 @pytest.mark.parametrize("name", ["example", "ear-example"])
 def test_the_tool_makes_a_vector_again(tmp_path, name):
     make_vectors.write_vector(tmp_path, name, *dict(make_vectors.recipes())[name]())

@@ -1,29 +1,26 @@
-"""The specification's example, and the vectors of the ear mode's cascade, whose models the encoder's own fit makes."""
+"""The specification's example, and the vectors of the ear mode's cascade."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from random import Random
+from typing import Any
 
 import numpy as np
 
 from iss_codec.codec.format.container import Header, write_container
 from iss_codec.codec.format.grid import ENVELOPE_BLOCK, Subband
-from iss_codec.codec.modes.ear.analysis import analyse
-from iss_codec.codec.modes.ear.encoder import quantise_errors
-from iss_codec.codec.modes.ear.fit.factors import Schedule
-from iss_codec.codec.modes.ear.fit.model import fit_ear_model
 from iss_codec.codec.modes.ear.masking import zone_posterior
 from iss_codec.codec.modes.ear.model import EarModel, LogFactors, MaskingCurves, Zone, ZoneModel
 from iss_codec.codec.modes.ear.syntax import write_ear_payload
 from iss_codec.codec.segment import Segment
 from iss_codec.codec.tools.equaliser import BAND_GAIN_UNIT, EQUALISER_BANDS, FRAME_GAIN_UNIT, Equaliser
 from iss_codec.codec.tools.gates import Gate
-from iss_codec.codec.tools.overlap import SegmentAudio
 from iss_codec.codec.tools.posterior import CENTRE_ANGLE
 from iss_codec.codec.tools.waveform import Waveform
 from tools.vectors.builder import Builder
 from tools.vectors.extremes import extreme_ear_segment
+from tools.vectors.rough_ear import rough_segment
 from tools.vectors.segments import write_payload
 from tools.vectors.songs import LONG, STEREO, TRIO, WIDE, Song, Vector, cosine_song, encoded, summed
 
@@ -32,28 +29,13 @@ Plan = Sequence[tuple[int, int, int, int]]
 TWO_ZONES = (512, 20, 0, 128), (128, 9, 32, 128)
 
 
-def fitted(
-    song: Song,
-    plan: Plan,
-    step: float = 0.5,
-    components: int = 3,
-    cutoff: int = 7,
-    equaliser: Equaliser | None = None,
-    index: int = 0,
-    header: Header | None = None,
+def cascade(
+    song: Song, plan: Plan, step_code: int, index: int = 0, header: Header | None = None, **options: Any
 ) -> Segment:
-    """Code one segment, with steps that rise from `step` times the first stem's level."""
+    """Code one segment in these zones. The options are those of `rough_segment`."""
     build = Builder(song, index=index, header=header)
-    stems, grid = np.stack(build.stems), build.grid
-    audio = SegmentAudio(build.header, index, stems, build.mixture, ~stems.any(axis=1))
-    analysis = analyse(audio, [Zone(grid.rate, grid.channels, grid.length, *zone) for zone in plan], (), equaliser)
-    levels = np.sqrt(np.square(stems).mean(axis=(1, 2))) + 1e-9
-    steps, envelopes = (
-        step * levels * 1.3 ** np.arange(len(stems)),
-        np.tile(-3 * np.arange(grid.blocks), (len(stems), 1)),
-    )
-    model, _ = fit_ear_model(analysis, levels, envelopes, steps, Schedule(components, 3, 2))
-    return Segment(model, quantise_errors(analysis, model, steps, cutoff))
+    zones = [Zone(build.grid.rate, build.grid.channels, build.grid.length, *zone) for zone in plan]
+    return rough_segment(build, zones, (), step_code, **options)
 
 
 def example() -> Vector:
@@ -71,8 +53,8 @@ def example() -> Vector:
     return song, write_container(song.header(), [write_ear_payload(Segment(model, waveform))])
 
 
-def plain(song: Song, plan: Plan, step: float, components: int, cutoff: int, noise_level: int) -> Vector:
-    segment = fitted(song, plan, step, components, cutoff)
+def plain(song: Song, plan: Plan, step_code: int, components: int, cutoff: int, noise_level: int) -> Vector:
+    segment = cascade(song, plan, step_code, cutoff=cutoff, components=components)
     segment = replace(segment, waveform=replace(segment.waveform, noise_level=noise_level))
     return song, write_container(song.header(), [write_ear_payload(segment)])
 
@@ -83,15 +65,16 @@ def every_tool(whole: Song) -> Vector:
     song, rng = replace(whole, names=(whole.names[0], "tacet", whole.names[1]), stems=stems), np.random.default_rng(0)
     bands = rng.integers(-150, 150, (2, EQUALISER_BANDS))
     bands[0] += BAND_GAIN_UNIT
-    segment = fitted(song, TWO_ZONES, 0.2, equaliser=Equaliser(-1, bands, FRAME_GAIN_UNIT + np.arange(3)))
-    segment = replace(segment, gates=(Gate(0, 0, 701, 0), Gate(2, 896, 1216, 2)), shares=(0, 0, 1))
+    segment = cascade(song, TWO_ZONES, -600, hidden=True)
+    model = replace(segment.model, equaliser=Equaliser(-1, bands, FRAME_GAIN_UNIT + np.arange(3)))
+    segment = replace(segment, model=model, gates=(Gate(0, 0, 701, 0), Gate(2, 896, 1216, 2)), shares=(0, 0, 1))
     return song, write_container(song.header(), [write_ear_payload(segment)])
 
 
 def segments() -> Vector:
     """The middle one has level factors, and the last is shorter than the overlap and than a hop."""
     header = LONG.header(2 * ENVELOPE_BLOCK)
-    first, last = (fitted(LONG, TWO_ZONES, 4, index=index, header=header) for index in (0, 2))
+    first, last = (cascade(LONG, TWO_ZONES, 512, index, header) for index in (0, 2))
     middle = Segment(Builder(LONG, 256, 12, 1, header).model([1, 1]))
     return LONG, write_container(header, [write_ear_payload(first), write_payload(middle), write_ear_payload(last)])
 
@@ -99,7 +82,7 @@ def segments() -> Vector:
 def extremes() -> Vector:
     """Symbols at their limits. The mixture is silent and every value is 0, so that the audio stays in range."""
     song = replace(STEREO, title="hush", mixture=0 * STEREO.mixture)
-    segment = extreme_ear_segment(fitted(STEREO, TWO_ZONES, 0.1, 4), Random(3), silent=True)
+    segment = extreme_ear_segment(cascade(STEREO, TWO_ZONES, -850), Random(3), silent=True)
     return song, write_container(song.header(), [write_ear_payload(segment)])
 
 
@@ -108,15 +91,15 @@ def crowd() -> Vector:
     time = np.arange(300)
     stems = np.sin(np.outer(0.1 + 0.08 * np.arange(33), time)) * np.hanning(len(time)) / 40
     song = summed("crowd", 8000, [str(number) for number in range(33)], stems[:, None])
-    segment = fitted(song, [(128, 12, 0, 128)], 0.05, 1)
+    segment = cascade(song, [(128, 12, 0, 128)], -1100, components=1)
     return song, write_container(song.header(), [write_ear_payload(segment)])
 
 
 def recipes() -> Iterator[tuple[str, Callable[[], Vector]]]:
     four_zones = (2048, 30, 0, 48), (1024, 5, 24, 64), (256, 1, 16, 40), (128, 12, 22, 128)
-    yield "ear-mono", partial(plain, TRIO, [(128, 128, 0, 128)], 0.3, 0, 0, 31)
-    yield "ear-stereo", partial(plain, STEREO, TWO_ZONES, 0.3, 4, 7, 15)
-    yield "ear-zones", partial(plain, WIDE, four_zones, 0.1, 2, 15, 0)
+    yield "ear-mono", partial(plain, TRIO, [(128, 128, 0, 128)], -450, 0, 0, 31)
+    yield "ear-stereo", partial(plain, STEREO, TWO_ZONES, -450, 2, 7, 15)
+    yield "ear-zones", partial(plain, WIDE, four_zones, -850, 2, 15, 0)
     yield "ear-tools-mono", partial(every_tool, TRIO)
     yield "ear-tools-stereo", partial(every_tool, STEREO)
     yield "ear-encoder", partial(encoded, WIDE, bitrate=240)

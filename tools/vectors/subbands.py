@@ -1,4 +1,4 @@
-"""The vectors of subbands and band gains. Their rough models are made here, apart from the encoder's fit."""
+"""The vectors of subbands and band gains."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
@@ -9,43 +9,26 @@ import numpy as np
 
 from iss_codec.codec.format.container import Header, write_container
 from iss_codec.codec.format.grid import ENVELOPE_BLOCK, Grid, Subband
-from iss_codec.codec.format.scale import from_code, to_code
-from iss_codec.codec.modes.ear.filterbank import split
-from iss_codec.codec.modes.ear.masking import zone_posterior
 from iss_codec.codec.modes.ear.model import (
-    LEVEL_DIVISIONS,
-    EarModel,
-    LogFactors,
-    MaskingCurves,
     Zone,
-    ZoneModel,
     subband_zones,
 )
-from iss_codec.codec.modes.ear.syntax import sent_part, write_ear_payload
-from iss_codec.codec.modes.ear.synthesis import add_estimates
+from iss_codec.codec.modes.ear.syntax import write_ear_payload
 from iss_codec.codec.segment import Segment
-from iss_codec.codec.tools import basis
 from iss_codec.codec.tools.band_gain_syntax import MAX_STEP, MAX_VALUE
 from iss_codec.codec.tools.band_gains import BandGains, frame_count
 from iss_codec.codec.tools.equaliser import BAND_GAIN_UNIT, EQUALISER_BANDS, FRAME_GAIN_UNIT, Equaliser
 from iss_codec.codec.tools.gates import Gate
 from iss_codec.codec.tools.overlap import OVERLAP
-from iss_codec.codec.tools.posterior import CENTRE_ANGLE
-from iss_codec.codec.tools.quantiser import quantise
-from iss_codec.codec.tools.waveform import Waveform
-from iss_codec.dsp.bands import band_means
-from iss_codec.support.arrays import Floats
 from tools.vectors.builder import Builder
 from tools.vectors.extremes import extreme_ear_segment
+from tools.vectors.rough_ear import rough_segment
 from tools.vectors.songs import EXTRA, LONG, SHORT, STEREO, TRIO, WIDE, Song, Vector, encoded
 
 Plan = Sequence[tuple[int, int, int, str]]
 """(shift, long hop, short hop, kinds) for each subband. The kinds repeat over the blocks: L for long, S for short."""
 TWO_SUBBANDS = (0, 256, 128, "LLSSL"), (2, 1024, 256, "SL")
 GAIN_EDGES = 0, 2, 5, 12, 30, 70
-CUTOFF, NOISE_LEVEL = 8, 14
-_HALF_OCTAVE = 28
-"""The scale at which a unit of a factor is half an octave of variance."""
 
 
 def make_subbands(plan: Plan, length: int) -> list[Subband]:
@@ -72,52 +55,16 @@ def with_gains(segment: Segment, hop: int, starts: Sequence[int], seed: int = 0)
     return replace(segment, band_gains=BandGains(hop, np.array([*starts, hop + 1]), steps, values))
 
 
-def _rough_factors(spectrum: Floats, zone: Zone, count: int, rng: np.random.Generator) -> LogFactors:
-    """Describe coefficients [C, T, stop] over their level by a mean spectrum, each frame's mean, and noise."""
-    logs = 2 * np.log2(band_means(np.square(spectrum).mean(axis=0), zone.edges) + 1e-3)
-    bases, gains = rng.integers(-1, 2, (3, zone.channels, zone.bands)), rng.integers(-1, 2, (2, zone.frames))
-    bases[0, 0], bases[0, 1:], bases[1, 0] = np.rint(logs.mean(axis=0)), -3, 1
-    gains[0] = np.rint(logs.mean(axis=1) - logs.mean())
-    angles = CENTRE_ANGLE + (zone.channels - 1) * rng.integers(-100, 100, zone.bands)
-    return LogFactors(
-        bases[: 1 + count], gains[:count], np.array([_HALF_OCTAVE, _HALF_OCTAVE, 20][: 1 + count]), angles
-    )
-
-
-def _coded(
-    build: Builder, zones: Sequence[Zone], subbands: Sequence[Subband], step_code: int = -100, hidden: bool = False
-) -> Segment:
-    """Code one segment. The hidden source is what the stems leave of the mixture."""
-    rng, active = build.rng, [number for number, stem in enumerate(build.stems) if stem.any()]
-    sources = np.stack([build.stems[stem] for stem in active] + [build.mixture - sum(build.stems)] * hidden)
-    levels = to_code(np.sqrt(np.square(sources).mean(axis=(1, 2))), LEVEL_DIVISIONS)
-    spectra, parts = list(split(sources, zones, subbands)), []
-    for number, (zone, own) in enumerate(zip(zones, spectra, strict=True)):
-        relative = own / from_code(levels, LEVEL_DIVISIONS)[:, None, None, None]
-        factors = tuple(_rough_factors(x, zone, (1 + number + s) % 3, rng) for s, x in enumerate(relative))
-        curves = MaskingCurves(np.arange(zone.bands) * 6 // zone.bands, np.arange(zone.bands) // 4 % 3 - 12)
-        parts.append(ZoneModel(zone, curves, factors))
-    envelopes = np.tile(-3 * np.arange(build.grid.blocks), (len(active), 1))
-    model = EarModel(len(build.stems), active, levels, envelopes, tuple(parts), None, subbands)
-    step_codes = step_code + 90 * np.arange(len(active))
-    posteriors, values = [zone_posterior(model, part, step_codes) for part in parts], []
-    for posterior, own in zip(posteriors, spectra, strict=True):
-        errors, sent = own[: len(active)].copy(), sent_part(posterior, CUTOFF)
-        add_estimates(errors, range(len(active)), -own.sum(axis=0), posterior)
-        values.append(quantise(basis.project(errors, sent), sent))
-    return Segment(model, Waveform(step_codes, CUTOFF, posteriors, values, NOISE_LEVEL))
-
-
 def _in_subbands(
     build: Builder, plan: Plan, bands: Sequence[int] = (10, 6), step_code: int = -100, hidden: bool = False
 ) -> Segment:
     subbands = make_subbands(plan, build.grid.length)
-    return _coded(build, make_zones(build.grid, subbands, bands), subbands, step_code, hidden)
+    return rough_segment(build, make_zones(build.grid, subbands, bands), subbands, step_code, hidden)
 
 
 def _in_cascade(build: Builder, step_code: int = -100, hidden: bool = False) -> Segment:
     shape = build.grid.rate, build.grid.channels, build.grid.length
-    return _coded(build, [Zone(*shape, 512, 12, 0, 128), Zone(*shape, 128, 6, 32, 128)], (), step_code, hidden)
+    return rough_segment(build, [Zone(*shape, 512, 12, 0, 128), Zone(*shape, 128, 6, 32, 128)], (), step_code, hidden)
 
 
 def _vector(song: Song, *segments: Segment, header: Header | None = None) -> Vector:
