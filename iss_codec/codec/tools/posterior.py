@@ -146,6 +146,7 @@ def _order_axes(
                     best[f] = max(lead, merit)
             for f in range(bands):
                 if largest[f] < least:
+                    g[0, f] = 1.0  # The band's matrix is still inverted with the others, so it must not be 0.
                     continue
                 axis = np.uint64(np.int32(chosen[f]))
                 vk, xk, yk, penalties[axis, f], order[t, f, place] = v[axis, f], x[axis, f], y[axis, f], -np.inf, axis
