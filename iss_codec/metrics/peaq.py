@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from iss_codec.dsp.resample import advance
-from iss_codec.metrics.peaq_ear import FRAME, FRAME_RATE, HOP, INTERNAL_NOISE, LOUDNESS_EXPONENT, EarModel
+from iss_codec.metrics.peaq_ear import FRAME, FRAME_RATE, HOP, INTERNAL_NOISE, LOUDNESS_EXPONENT, PeaqEar
 from iss_codec.support.arrays import Bools, Floats
 from iss_codec.support.signal import Signal
 
@@ -36,7 +36,7 @@ def peaq_variables(reference: Signal, estimate: Signal) -> PeaqVariables:
     """
     if (missing := FRAME - reference.length) > 0:
         reference, estimate = (advance(signal, -(missing // 2), FRAME) for signal in (reference, estimate))
-    frames, ear = range(1) if missing > 0 else data_frames(reference), EarModel()
+    frames, ear = range(1) if missing > 0 else data_frames(reference), PeaqEar()
     settled = SETTLING_FRAMES if frames.stop > SETTLING_FRAMES else 0
     weighted, total_weight = np.zeros((2, reference.channels))
     total_steps, distorted = 0.0, 0

@@ -134,7 +134,7 @@ class EarPatterns:
     """<|d E^0.3 / dt|> / (1 + <E^0.3> / 0.3), with t in seconds."""
 
 
-class EarModel:
+class PeaqEar:
     """Turns consecutive blocks of a signal into patterns, and carries the filters' states from block to block."""
 
     def __init__(self) -> None:
