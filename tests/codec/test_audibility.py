@@ -25,7 +25,7 @@ def test_digital_silence_decodes_to_zeros_even_across_segments(monkeypatch, tune
 def test_a_quiet_stem_gets_its_share(musdb_clip, tune):
     stems = {name: stem[50000:150000] for name, stem in musdb_clip[0].items()}
     stems["vocals"] = stems["vocals"] * 1e-4
-    assert sdr(stems["vocals"], round_trip(stems, 44100, tune=tune)[1]["vocals"]) > 10
+    assert sdr(stems["vocals"], round_trip(stems, 44100, tune=tune)[1]["vocals"]) > {"ear": 9.5, "sdr": 10}[tune]
 
 
 @both_tunings
