@@ -7,11 +7,7 @@ from iss_codec.codec.format import limits
 from iss_codec.codec.format.grid import Subband
 from iss_codec.codec.modes.ear.block_switching import choose_blocks
 from iss_codec.codec.modes.ear.filterbank import split, split_subband
-from iss_codec.codec.modes.ear.model import (
-    EarModel,
-    Zone,
-    equaliser_grid,
-)
+from iss_codec.codec.modes.ear.model import EarModel, Zone, equaliser_grid
 from iss_codec.codec.modes.ear.psychoacoustics import plan_subbands, plan_zones
 from iss_codec.codec.tools import equaliser_fit
 from iss_codec.codec.tools.equaliser import Equaliser, equalise_samples
@@ -43,6 +39,7 @@ def analyse(
 
 
 def analyse_again(audio: SegmentAudio, model: EarModel) -> ZoneSpectra:
+    """Transform a segment as it was transformed for this model."""
     return analyse(audio, [part.zone for part in model.zones], model.subbands, model.equaliser)
 
 
@@ -51,9 +48,8 @@ def choose_and_analyse(audio: SegmentAudio, levels: Floats, coarseness: float) -
     segment, subbands, stems = audio.grid(limits.MAX_HOP, 1), [], []
     samples = audio.stems if len(audio.active) == len(audio.stems) else audio.stems[audio.active]
     for subband in plan_subbands(segment, coarseness):
-        subbands.append(
-            replace(subband, is_short=choose_blocks(samples, levels[audio.active], subband, segment.rate, coarseness))
-        )
+        is_short = choose_blocks(samples, levels[audio.active], subband, segment.rate, coarseness)
+        subbands.append(replace(subband, is_short=is_short))
         spectra, samples = split_subband(samples, subbands[-1])
         stems += spectra
     equaliser, step = None, EQUALISER_STEP * float(levels[audio.active].max())
@@ -61,9 +57,8 @@ def choose_and_analyse(audio: SegmentAudio, levels: Floats, coarseness: float) -
         hop = equaliser_grid(segment, subbands).hop
         mixed, summed = (lapped.analyse_both(samples, hop) for samples in (audio.mixture, total))
         equaliser = equaliser_fit.fit_equaliser(mixed, summed, step, segment.rate)
-    return _with_mixture(
-        audio, plan_zones(segment, subbands, len(audio.active) + 1, coarseness), subbands, stems, equaliser
-    )
+    zones = plan_zones(segment, subbands, len(audio.active) + 1, coarseness)
+    return _with_mixture(audio, zones, subbands, stems, equaliser)
 
 
 def _with_mixture(
@@ -75,7 +70,6 @@ def _with_mixture(
 ) -> ZoneSpectra:
     if audio.is_sum and not equaliser:
         return ZoneSpectra(zones, subbands, audio.active, stems, [rows.sum(axis=0) for rows in stems], None)
-    mixture = (
-        equalise_samples(audio.mixture, equaliser, equaliser_grid(zones[0], subbands)) if equaliser else audio.mixture
-    )
+    grid = equaliser_grid(zones[0], subbands)
+    mixture = equalise_samples(audio.mixture, equaliser, grid) if equaliser else audio.mixture
     return ZoneSpectra(zones, subbands, audio.active, stems, list(split(mixture, zones, subbands)), equaliser)

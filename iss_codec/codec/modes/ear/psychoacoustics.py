@@ -79,7 +79,8 @@ def masking_curves(zone: Zone) -> MaskingCurves:
     sample rate, so both curves follow that.
     """
     hz, scale = centres(zone), zone.rate / USUAL_RATE
-    sensitivities = SENSITIVITY * (1 + (hz / CORNER_HZ) ** 2) ** (-SLOPE / 2) / (1 + (hz / TOP_HZ) ** 8) * scale**0.75
+    shape = (1 + (hz / CORNER_HZ) ** 2) ** (-SLOPE / 2) / (1 + (hz / TOP_HZ) ** 8)
+    sensitivities = SENSITIVITY * shape * scale ** (5 / 8)
     thresholds = 10 ** (np.interp(np.log(hz), np.log(list(THRESHOLD_DB)), list(THRESHOLD_DB.values())) / 10) * scale
     return MaskingCurves(to_code(sensitivities, CURVE_DIVISIONS), to_code(thresholds, CURVE_DIVISIONS))
 

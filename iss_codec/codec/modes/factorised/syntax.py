@@ -11,12 +11,7 @@ from iss_codec.codec.format.scale import MAX_OCTAVES, STEP_DIVISIONS
 from iss_codec.codec.modes.factorised.model import NmfFactors, NmfModel
 from iss_codec.codec.segment import Segment, SegmentHeader, finish_payload, read_hop, write_hop
 from iss_codec.codec.tools.equaliser import read_equaliser, write_equaliser
-from iss_codec.codec.tools.refinement import (
-    read_correction,
-    read_refinement,
-    write_correction,
-    write_refinement,
-)
+from iss_codec.codec.tools.refinement import read_correction, read_refinement, write_correction, write_refinement
 from iss_codec.codec.tools.waveform import write_waveforms
 from iss_codec.support.bitfields import FieldReader, FieldWriter, check_range, corrupt
 

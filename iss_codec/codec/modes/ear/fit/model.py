@@ -12,13 +12,7 @@ from iss_codec.codec.modes.ear.analysis import ZoneSpectra
 from iss_codec.codec.modes.ear.fit.allocation import quality_factor, stem_factors
 from iss_codec.codec.modes.ear.fit.factors import Schedule, fit_log_factors
 from iss_codec.codec.modes.ear.fit.targets import SourceTargets, gather, hidden_targets, noise_power, stem_targets
-from iss_codec.codec.modes.ear.model import (
-    LEVEL_DIVISIONS,
-    MAX_LEVEL_OCTAVES,
-    EarModel,
-    Zone,
-    ZoneModel,
-)
+from iss_codec.codec.modes.ear.model import LEVEL_DIVISIONS, MAX_LEVEL_OCTAVES, EarModel, Zone, ZoneModel
 from iss_codec.codec.modes.ear.psychoacoustics import USUAL_STEP, masking_curves
 from iss_codec.dsp.bands import covariances
 from iss_codec.support.arrays import Floats, Ints, energy
