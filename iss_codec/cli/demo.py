@@ -33,7 +33,7 @@ def run(args: argparse.Namespace) -> None:
     with Outputs(args.force) as outputs:
         files = ["song.iss", "mixture.wav", *(f"decoded/{name}.wav" for name in song)] if args.output else []
         paths = [outputs.stage(args.output / file) for file in files]
-        note("the first run also compiles the kernels, which takes about 5 s on two cores")
+        note("the first run also compiles the kernels, which takes 5 to 10 s on two cores")
         compile_kernels("encode")
         with progress_bar() as progress:
             encoded = encode_song(list(song), [None] * len(song), stems, None, Settings(), progress)
