@@ -74,7 +74,8 @@ def _level_codes(levels: Floats) -> Ints:
 
 def _rests(spectra: ZoneSpectra) -> list[Floats]:
     """Return what the stems do not explain in each zone, [C, T, stop], or nothing if the mixture is their sum."""
-    rests = [mixture - stems.sum(axis=0) for mixture, stems in zip(spectra.mixtures, spectra.stems, strict=True)]
+    pairs = zip(spectra.mixtures, spectra.stems, strict=True)
+    rests: list[Floats] = [mixture - stems.sum(axis=0) for mixture, stems in pairs]
     return rests if sum(map(energy, rests)) > 1e-10 * sum(map(energy, spectra.mixtures)) else []
 
 
