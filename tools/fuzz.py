@@ -185,6 +185,13 @@ def _decode(data: bytes, original: Original, salvage: bool = False, gain: float 
     decoder.lost_seconds()
 
 
+def _peak_memory() -> int:
+    """Return this process's peak in bytes. Linux's ru_maxrss would start at the size of the process that spawned it."""
+    if (status := Path("/proc/self/status")).exists():
+        return 1024 * int(status.read_text().split("VmHWM:")[1].split()[0])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
+
 def _work(seed: int, numbers: range, results: Connection) -> None:
     """Send (outcome, detail, peak memory) for each case. A timer's signal ends the process, even within a kernel."""
     for original in originals():  # Compiling must not count as a hang.
@@ -197,7 +204,7 @@ def _work(seed: int, numbers: range, results: Connection) -> None:
             outcome, detail = run_case(seed, number), ""
         except Exception:
             outcome, detail = "crash", traceback.format_exc(limit=-3)
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+        peak = _peak_memory()
         results.send(("memory" if peak > MOST_MEMORY else outcome, detail, peak))
         if peak > MOST_MEMORY:
             return
