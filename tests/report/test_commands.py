@@ -156,7 +156,7 @@ def test_the_tuning_is_recorded_and_a_missing_zimtohrli_only_costs_its_scores(tm
     assert (results["settings"]["tune"], "zimtohrli" in results["metrics"]) == ("ear", False)
     heading, row, _ = (out / "results.csv").read_text().splitlines()
     assert heading.endswith(",nmr,refused,tune,mushra,quality")
-    assert row.endswith(f",ear,{results['songs'][0]['points'][0]['stems'][0]['mushra']}")
+    assert row.endswith(f",ear,{results['songs'][0]['points'][0]['stems'][0]['mushra']},")
 
 
 def test_a_cluster_resumes_a_local_run_with_the_same_files(tree, report, tmp_path, capsys):
